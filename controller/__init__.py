@@ -1,0 +1,1 @@
+"""The controller: rig file, scan, procedures, safety, twins, records and remote access."""

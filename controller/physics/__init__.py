@@ -1,0 +1,1 @@
+"""Pure functions and data, in SI. Nothing here imports the rest of cryoctl."""

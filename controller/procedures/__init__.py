@@ -1,0 +1,1 @@
+"""State machines that take a snapshot and return demands."""

@@ -1,0 +1,1 @@
+"""The pytest fixture that installing cryoctl provides."""

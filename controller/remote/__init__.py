@@ -1,0 +1,1 @@
+"""MQTT, the web page and notifications. Control needs none of them."""

@@ -1,0 +1,1 @@
+"""Simulated plants behind the same channels as real instruments."""

@@ -1,0 +1,1 @@
+"""The hardware abstraction layer: channels, transports, drivers, emulators and sensors."""

@@ -1,0 +1,51 @@
+"""The errors that a user is meant to read. Anything else is a bug."""
+
+from collections.abc import Iterable
+
+
+class BadInput(Exception):
+    """Something the user wrote is wrong. The message gives the cause and the likely fix. Exit status 2."""
+
+    def __init__(self, message: str, *, key: str = "", file: str = "", line: int | None = None) -> None:
+        super().__init__(message)
+        self.message = message
+        self.key = key
+        self.file = file
+        self.line = line
+
+    def under(self, parent: str) -> "BadInput":
+        """The same error, with its key taken as relative to `parent`."""
+        self.key = ".".join(part for part in (parent, self.key) if part)
+        return self
+
+    def __str__(self) -> str:
+        place = ", ".join(part for part in (self.file, f"line {self.line}" if self.line else "") if part)
+        return ": ".join(part for part in (place, self.key, self.message) if part)
+
+
+class Failure(Exception):
+    """The input was fine but the job could not be done. Exit status 1."""
+
+
+class Refused(Failure):
+    """A running rig turned a command down, and nothing changed."""
+
+
+class BadReading(Exception):
+    """A sensor gave something that is not a measurement. The message says why."""
+
+
+def quoted(text: object, limit: int = 60) -> str:
+    """User input for an error message: escaped, and cut short."""
+    shown = repr(text)
+    return shown if len(shown) <= limit else shown[: limit - 3] + "..."
+
+
+def suggest(wrong: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or else all of them."""
+    from difflib import get_close_matches
+
+    by_lower = {choice.lower(): choice for choice in choices}
+    if near := get_close_matches(wrong[:100].lower(), by_lower, n=1):
+        return f"Did you mean {by_lower[near[0]]!r}?"
+    return f"Choose from: {', '.join(by_lower.values())}." if by_lower else "There are none to choose from."
