@@ -102,6 +102,18 @@ def load(section: type[S], table: object, key: str = "", scope: Scope | None = N
     return cast(S, _Loader(scope or Scope()).value(section, table, key, {}))
 
 
+def replace(section: S, key: str, given: object, table: str) -> S:
+    """A copy of `section`, which is the table of that name, with one plain key read anew."""
+    field = fields(type(section))[key]
+    value = _Loader(Scope()).value(field.type, given, f"{table}.{key}", {})
+    changed = msgspec.structs.replace(section, **{field.name: value})
+    try:
+        changed.validate()
+    except BadInput as error:
+        raise error.under(table) from None
+    return changed
+
+
 @cache
 def fields(section: type[Section]) -> dict[str, msgspec.structs.FieldInfo]:
     """A section's fields, by their key in the file."""
@@ -115,13 +127,15 @@ def split(annotation: Any) -> tuple[Any, tuple[Any, ...]]:
     return annotation, ()
 
 
+def markers(annotation: Any) -> tuple[Any, ...]:
+    """Every marker in an annotation, at any depth."""
+    kind, marks = split(annotation)
+    return marks + tuple(mark for inner in get_args(kind) for mark in markers(inner))
+
+
 def choices(kind: Any) -> tuple[Any, ...]:
     """The members of a union other than None; nothing for any other type."""
-    return (
-        tuple(a for a in get_args(kind) if a is not NoneType)
-        if get_origin(kind) in (Union, UnionType)
-        else ()
-    )
+    return tuple(a for a in get_args(kind) if a is not NoneType) if get_origin(kind) in (Union, UnionType) else ()
 
 
 def _join(key: str, name: object) -> str:
@@ -146,9 +160,7 @@ class _Loader:
         if get_origin(kind) is dict:
             name_kind, item_kind = get_args(kind)
             return {
-                self.value(name_kind, name, key, siblings): self.value(
-                    item_kind, item, _join(key, name), siblings
-                )
+                self.value(name_kind, name, key, siblings): self.value(item_kind, item, _join(key, name), siblings)
                 for name, item in _expect(dict, given, key, "a table").items()
             }
         if isinstance(kind, type) and issubclass(kind, Section):
@@ -169,7 +181,7 @@ class _Loader:
                 values[field.name] = self.value(field.type, table[name], _join(key, name), table)
             elif field.required:
                 raise BadInput(f"the key {name!r} is missing. Add it.", key=key)
-            elif isinstance(field.default, str) and any(isinstance(m, Names) for m in split(field.type)[1]):
+            elif isinstance(field.default, str) and any(isinstance(m, Names) for m in markers(field.type)):
                 self.value(field.type, field.default, _join(key, name), table)
         result = section(**values)
         try:
@@ -178,11 +190,9 @@ class _Loader:
             raise error.under(key) from None
         return result
 
-    def scalar(
-        self, kind: Any, marks: tuple[Any, ...], given: Any, key: str, siblings: Mapping[str, Any]
-    ) -> Any:
+    def scalar(self, kind: Any, marks: tuple[Any, ...], given: Any, key: str, siblings: Mapping[str, Any]) -> Any:
         dimension = self.dimension(marks, siblings)
-        value = dimension.parse(given) if dimension else _plain(kind, given)
+        value: Any = dimension.parse(given) if dimension else _plain(kind, given)
         for mark in marks:
             if isinstance(mark, Within):
                 _check_bounds(mark, value, given, dimension or units.COUNT)
@@ -203,23 +213,19 @@ class _Loader:
         return None
 
     def check_channel(self, mark: Names, name: str, key: str) -> None:
-        role, known = (
-            ("output", self.scope.outputs) if isinstance(mark, Commands) else ("channel", self.scope.channels)
-        )
+        role, known = ("output", self.scope.outputs) if isinstance(mark, Commands) else ("channel", self.scope.channels)
         if name not in known:
             raise BadInput(f"the rig has no {role} named {quoted(name)}. {suggest(name, known)}")
         if mark.dimension not in (None, known[name]):
             assert mark.dimension is not None
             raise BadInput(f"needs a {mark.dimension.name} {role}, but {name!r} is a {known[name].name}.")
         if isinstance(mark, Drives) and (owner := self.owners.setdefault(name, key)) != key:
-            raise BadInput(
-                f"the output {name!r} would have two owners: {owner} drives it too. Give each its own."
-            )
+            raise BadInput(f"the output {name!r} would have two owners: {owner} drives it too. Give each its own.")
 
 
 def _fitting(members: tuple[Any, ...], given: Any) -> Any:
     """The member of a union that has the shape of `given`."""
-    for member in members:
+    for member in sorted(members, key=lambda member: get_origin(member) is not Literal):
         kind = split(member)[0]
         origin = get_origin(kind)
         table = origin is dict or (isinstance(kind, type) and issubclass(kind, Section))
@@ -252,11 +258,7 @@ def _plain(kind: Any, given: Any) -> Any:
         return str(given)
     if number and (kind is float or (kind is int and given == int(given))):
         return kind(given)
-    wanted = {
-        str: "text in quotes",
-        int: "a whole number without quotes",
-        float: "a plain number without quotes",
-    }
+    wanted = {str: "text in quotes", int: "a whole number without quotes", float: "a plain number without quotes"}
     raise BadInput(f"should be {wanted[kind]}, not {quoted(given)}.")
 
 

@@ -14,9 +14,7 @@ ZERO_CELSIUS = 273.15
 class Dimension:
     """A kind of quantity and its units, the SI one first: SI = number * scale + offset."""
 
-    def __init__(
-        self, name: str, scales: Mapping[str, float], offsets: Mapping[str, float] | None = None
-    ) -> None:
+    def __init__(self, name: str, scales: Mapping[str, float], offsets: Mapping[str, float] | None = None) -> None:
         self.name = name
         self.scales = scales
         self.offsets = offsets or {}
@@ -52,9 +50,7 @@ class Dimension:
             return _parse_switch(given)
         match = _QUANTITY.fullmatch(_normal(str(given))) if isinstance(given, str | int | float) else None
         if match is None:
-            raise BadInput(
-                f"{quoted(given)} is not a {self.name}. Write a number and a unit: {self._hint()}."
-            )
+            raise BadInput(f"{quoted(given)} is not a {self.name}. Write a number and a unit: {self._hint()}.")
         number, unit = _number(match[1]), self.find(match[2])
         if unit is None:
             raise BadInput(self._wrong_unit(given, match[1], match[2]))
@@ -62,9 +58,7 @@ class Dimension:
         if not math.isfinite(value):
             raise BadInput(f"{quoted(given)} is too large.")
         if value < 0 and self.offsets:
-            raise BadInput(
-                f"{quoted(given)} is below absolute zero {self.name}. Check the sign and the unit."
-            )
+            raise BadInput(f"{quoted(given)} is below absolute zero {self.name}. Check the sign and the unit.")
         return value
 
     def show(self, value: float, unit: str | None = None) -> str:
@@ -83,17 +77,13 @@ class Dimension:
 
     def _wrong_unit(self, given: object, number: str, spelling: str) -> str:
         if not spelling:
-            return (
-                f'{quoted(given)} has no unit. Write it like "{number} {self.si}", in one of: {self._hint()}.'
-            )
+            return f'{quoted(given)} has no unit. Write it like "{number} {self.si}", in one of: {self._hint()}.'
         other = next((d for d in DIMENSIONS if spelling in d.scales), None)
         cause = f"is a {other.name}, not a {self.name}" if other else f"has no known unit of {self.name}"
         return f"{quoted(given)} {cause}. Use one of: {self._hint()}."
 
 
-_QUANTITY = re.compile(
-    r"([-+]?(?:\d{1,30}(?:[.,]\d{0,30})?|[.,]\d{1,30})(?:[eE][-+]?\d{1,3})?)\s*(\D.{0,30}|)"
-)
+_QUANTITY = re.compile(r"([-+]?(?:\d{1,30}(?:[.,]\d{0,30})?|[.,]\d{1,30})(?:[eE][-+]?\d{1,3})?)\s*(\D.{0,30}|)")
 _DASHES = str.maketrans("−–‒‐‑", "-----")
 _SPELLINGS = (("°", "deg"), ("μ", "u"), ("Ω", "ohm"), ("Ohm", "ohm"), ("ohms", "ohm"), ("^", ""), (" ", ""))
 _ALIASES = {"C": "degC", "F": "degF", "kelvin": "K", "sec": "s", "hr": "h", "hours": "h", "days": "d"}
@@ -140,9 +130,7 @@ TEMPERATURE_DIFFERENCE = Dimension("temperature difference", _DEGREES)
 TEMPERATURE_RATE = Dimension(
     "temperature rate", {"K/s": 1.0, "K/min": 1 / 60, "K/h": 1 / 3600, "degC/min": 1 / 60, "degC/h": 1 / 3600}
 )
-PRESSURE = Dimension(
-    "pressure", {**_PRESSURES, "psia": _PSI, "bara": 1e5, **_GAUGE}, dict.fromkeys(_GAUGE, ATMOSPHERE)
-)
+PRESSURE = Dimension("pressure", {**_PRESSURES, "psia": _PSI, "bara": 1e5, **_GAUGE}, dict.fromkeys(_GAUGE, ATMOSPHERE))
 PRESSURE_DIFFERENCE = Dimension("pressure difference", _PRESSURES)
 TIME = Dimension("time", {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "d": 86_400.0})
 FREQUENCY = Dimension("frequency", {"Hz": 1.0, "kHz": 1e3})

@@ -1,0 +1,122 @@
+"""`cryoctl simulate`: the rig's procedure on its twin, as fast as it can go."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from controller import commands, rigfile
+from controller.cli import common
+from controller.description import describe
+from controller.scan import Scan
+from controller.simulation import Simulation, make_twin
+from controller.twin.rows import RowWriter
+from hal.errors import BadInput, Refused
+from hal.units import FRACTION, TIME
+
+EVENTS_SHOWN = 30
+LONGEST = 400 * 86_400.0
+
+
+@click.command()
+@click.argument("rig")
+@click.option("--duration", type=common.Quantity(TIME), help="Stop after this long, such as 3h.")
+@common.set_option
+@common.fault_option
+@click.option("--vary", type=common.Quantity(FRACTION), default="0%", help="Scatter the twin's assumed parameters.")
+@click.option("--seed", type=int, default=0, help="Repeats the scatter and the noise.")
+@click.option("--csv", "csv_file", type=common.FILE, help="Write every scan to this file.")
+@common.json_option
+def simulate(
+    rig: str,
+    duration: float | None,
+    overrides: tuple[str, ...],
+    faults: tuple[str, ...],
+    vary: float,
+    seed: int,
+    csv_file: Path | None,
+    as_json: bool,
+) -> None:
+    """Run the rig's procedure on its twin."""
+    if not 0 <= vary <= 0.9:
+        raise BadInput("must be from 0% to 90%, with its % sign.", file="--vary")
+    if duration is not None and not 0 < duration <= LONGEST:
+        raise BadInput(f"must be more than 0 s and at most {TIME.show(LONGEST)}.", file="--duration")
+    file = rigfile.load(rig, overrides)
+    simulation = Simulation(Scan(file.rig), make_twin(file, vary, seed, faults))
+    scan, duration = simulation.scan, duration or file.twin.duration
+    with suppress(Refused):  # a rig that is tripped from the start is a result too
+        commands.execute(scan, "start", {}, "simulate")
+    with ExitStack() as stack:
+        rows = (
+            RowWriter(stack.enter_context(common.writing(csv_file)), simulation.twin, scan.figure_dimensions)
+            if csv_file
+            else None
+        )
+        show = stack.enter_context(_progress(duration, quiet=as_json))
+        while simulation.time < duration - 1e-9 and not scan.at_rest:
+            simulation.step()
+            if rows:
+                rows.write(simulation.time, scan.state, scan.values())
+            if simulation.scans % 500 == 0:
+                show(simulation)
+    if as_json:
+        common.print_json(_summary(simulation))
+    else:
+        _print_summary(simulation)
+
+
+@contextmanager
+def _progress(duration: float, quiet: bool) -> Iterator[Callable[[Simulation], None]]:
+    if quiet or not sys.stderr.isatty():
+        yield lambda simulation: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=duration)
+
+        def show(simulation: Simulation) -> None:
+            now, left = simulation.time, simulation.scan.figures.get("time_left")
+            total = min(duration, now + left) if left else duration
+            bar.update(task, completed=now, total=total, description=f"{simulation.scan.state} {TIME.show(now)}")
+
+        yield show
+
+
+def _summary(simulation: Simulation) -> dict[str, Any]:
+    scan = simulation.scan
+    channels = describe(scan, True, {}).channels
+    return {
+        "rig": scan.rig.general.name,
+        "simulated": True,
+        "duration_s": simulation.time,
+        "state": scan.state,
+        "reason": scan.reason,
+        "ending": scan.ending,
+        "alarms": [{"name": a.name, "level": a.level, "message": a.message} for a in scan.alarms.standing.values()],
+        **{channels[name].column: value for name, value in scan.values().items()},
+        **simulation.twin.truth(),
+        "events": [{"time_s": e.elapsed, "kind": e.kind, "name": e.name, "message": e.message} for e in scan.events],
+    }
+
+
+def _print_summary(simulation: Simulation) -> None:
+    scan, rig = simulation.scan, simulation.scan.rig
+    events: list[tuple[str, ...]] = [
+        (TIME.show(e.elapsed), e.kind, e.name, e.message) for e in scan.events if e.kind not in ("command", "start")
+    ]
+    if len(events) > EVENTS_SHOWN:
+        half = EVENTS_SHOWN // 2
+        events[half:-half] = [("", "", "", f"... {len(events) - EVENTS_SHOWN} more; --json has them all")]
+    common.print_table(events, title=f"{rig.general.name}, simulated on its twin for {TIME.show(simulation.time)}")
+    click.echo()
+    figures = ((name, value) for name, value in scan.figures.items() if value is not None)
+    common.print_table(
+        [(name.replace("_", " "), rig.show(value, scan.figure_dimensions[name])) for name, value in figures],
+        title=f"{scan.state.capitalize()}: {scan.reason}",
+    )

@@ -1,0 +1,124 @@
+"""A rig's description of itself. The web page, MQTT, the store and reports are all built from it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Literal
+
+import msgspec
+
+from controller.rig import Rig
+from controller.scan import Scan
+from hal import schema
+from hal.units import Dimension
+
+
+class ChannelInfo(msgspec.Struct, kw_only=True):
+    label: str
+    role: Literal["input", "output", "figure"]
+    """A figure is worked out by a procedure."""
+    dimension: str
+    unit: str
+    """The SI unit of its values; empty for a switch, a count or a fraction."""
+    column: str
+    """Its name in CSV files."""
+    display_unit: str
+    scale: float
+    offset: float
+    """People see (value - offset) / scale."""
+    instrument: str = ""
+    sensor: str = ""
+    min: float | None = None
+    max: float | None = None
+
+
+class InterlockInfo(msgspec.Struct):
+    action: str
+    rule: str
+    """What it watches for, in words."""
+    channels: list[str]
+
+
+class ProcedureInfo(msgspec.Struct):
+    channel: str | None
+    """Its main temperature, which it holds at the figure "setpoint" if it has one."""
+    band: float | None
+    """How far that may stray either way."""
+    adjustable: dict[str, str]
+    """The dotted keys that `set` can change, each with its display unit."""
+
+
+class Description(msgspec.Struct, kw_only=True):
+    name: str
+    label: str
+    simulated: bool
+    scan_s: float
+    procedure: str
+    """The one that `start` begins; empty if there is none."""
+    procedures: dict[str, ProcedureInfo]
+    channels: dict[str, ChannelInfo]
+    interlocks: dict[str, InterlockInfo]
+    roles: dict[str, str]
+    """What each channel is for, by the rig file's key that names it: {"hold.solenoid": "solenoid"}."""
+
+
+def describe(scan: Scan, simulated: bool, sensors: Mapping[str, str]) -> Description:
+    """`sensors` has the identity of each channel's sensor, where it has one."""
+    rig = scan.rig
+    channels: dict[str, ChannelInfo] = {}
+    for name, wired in rig.channels.items():
+        info = channels[name] = _channel(name, "input", wired.dimension, wired.unit)
+        info.label, info.instrument = wired.label or info.label, wired.instrument
+        info.sensor = sensors.get(name, "")
+    for name, output in rig.outputs.items():
+        channels[name].role, channels[name].min, channels[name].max = "output", output.low, output.top
+    for name, dimension in scan.figure_dimensions.items():
+        channels[name] = _channel(name, "figure", dimension, rig.display_unit(dimension))
+    return Description(
+        name=rig.general.name,
+        label=rig.general.label or rig.general.name,
+        simulated=simulated,
+        scan_s=rig.general.scan,
+        procedure=rig.general.procedure,
+        procedures={name: _procedure(scan, name) for name in scan.procedures},
+        channels=channels,
+        interlocks={
+            name: InterlockInfo(check.settings.action, check.rule(), [c for _, c in _roles(check.settings, name)])
+            for name, check in scan.interlocks.checks.items()
+        },
+        roles={key: channel for name, table in rig.sections.items() for key, channel in _roles(table, name)},
+    )
+
+
+def _channel(name: str, role: Literal["input", "figure"], dimension: Dimension, unit: str) -> ChannelInfo:
+    return ChannelInfo(
+        label=(name[0].upper() + name[1:]).replace("_", " "),
+        role=role,
+        dimension=dimension.name,
+        unit=dimension.si,
+        column=dimension.column(name),
+        display_unit=unit,
+        scale=dimension.scales[unit],
+        offset=dimension.offsets.get(unit, 0.0),
+    )
+
+
+def _procedure(scan: Scan, name: str) -> ProcedureInfo:
+    procedure = scan.procedures[name](scan.rig, {})
+    keys = {f"{name}.{key}": _unit_of(scan.rig, type(procedure.settings), key) for key in procedure.ADJUSTABLE}
+    return ProcedureInfo(*procedure.headline(), keys)
+
+
+def _unit_of(rig: Rig, section: type[schema.Section], key: str) -> str:
+    marks = schema.markers(schema.fields(section)[key].type)
+    return next((rig.display_unit(mark) for mark in marks if isinstance(mark, Dimension)), "")
+
+
+def _roles(value: object, key: str, names_channel: bool = False) -> Iterator[tuple[str, str]]:
+    if isinstance(value, schema.Section):
+        for name, field in schema.fields(type(value)).items():
+            names = any(isinstance(mark, schema.Names) for mark in schema.markers(field.type))
+            yield from _roles(getattr(value, field.name), f"{key}.{name}", names)
+    elif isinstance(value, dict | list):
+        for index, item in value.items() if isinstance(value, dict) else enumerate(value, start=1):
+            yield from _roles(item, f"{key}.{index}", names_channel)
+    elif names_channel and isinstance(value, str):
+        yield key, value

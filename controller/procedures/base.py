@@ -1,0 +1,87 @@
+"""What a procedure is: a state machine that takes a snapshot and returns demands."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, Generic, TypeVar, cast
+
+import msgspec
+
+from controller.rig import Rig
+from controller.snapshot import Snapshot, Trip
+from hal.schema import Section
+from hal.units import TIME, Dimension
+
+Demands = dict[str, float]
+
+
+class Progress(msgspec.Struct):
+    """A procedure's state. All that it needs to resume is in here, as plain data with defaults."""
+
+    phase: str = "starting"
+    reason: str = "Starting"
+    since: float = 0.0
+    """When the phase began."""
+    ending: str | None = None
+    """Set when it has finished: why, in one word."""
+    successor: str | None = None
+    """The procedure that carries the run on from here."""
+
+
+S = TypeVar("S", bound=Section)
+P = TypeVar("P", bound=Progress)
+
+
+class Procedure(ABC, Generic[S, P]):
+    NAME: ClassVar[str]
+    """Its table in the rig file."""
+    Settings: ClassVar[type[Section]]
+    State: ClassVar[type[Progress]]
+    FIGURES: ClassVar[Mapping[str, Dimension]] = {}
+    """What it works out and publishes beside the channels. "setpoint" and "time_left" are shown first."""
+    ADJUSTABLE: ClassVar[tuple[str, ...]] = ()
+    """The keys of its table that `set` may change. Never a limit."""
+
+    def __init__(self, rig: Rig, memory: dict[str, float]) -> None:
+        """One is made for each run, and to check the rig file: raise BadInput, with a full key, and be quick."""
+        self.rig = rig
+        self.settings = cast(S, rig.section(self.Settings, self.NAME))
+        self.state = cast(P, self.State())
+        self.memory = memory
+        """Numbers that outlive the run and the service, shared by the rig's procedures."""
+        self.figures: dict[str, float | None] = {}
+        self.warnings: dict[str, str] = {}
+        """Its standing warnings, by alarm name. Remove one to clear it."""
+        self.notes: list[tuple[str, str, dict[str, Any]]] = []
+        """(name, words, data) to append for the event log. The scan empties it."""
+
+    @abstractmethod
+    def step(self, snap: Snapshot) -> Demands:
+        """One scan. An output that is left out takes its safe action. Raise Trip to end the run."""
+
+    def headline(self) -> tuple[str | None, float | None]:
+        """Its main temperature channel, and the band either side of the setpoint."""
+        return None, None
+
+    def stop(self, now: float) -> None:
+        """An operator's stop. Override it where the way out takes several steps."""
+        self.finish("stopped", "Stopped by the operator")
+
+    def adjust(self, rig: Rig) -> None:
+        """Take up a rig in which `set` has changed a key, of this procedure or another."""
+        self.rig = rig
+        self.settings = cast(S, rig.section(self.Settings, self.NAME))
+
+    def resume(self, snap: Snapshot, gap: float) -> str | None:
+        """`state` has been put back after `gap` seconds. Returns why the hardware disagrees with it, or None."""
+        return "this procedure cannot be resumed"
+
+    def enter(self, now: float, phase: str, reason: str) -> None:
+        self.state.phase, self.state.reason, self.state.since = phase, reason, now
+
+    def finish(self, ending: str, reason: str, successor: str | None = None) -> None:
+        self.state.ending, self.state.reason, self.state.successor = ending, reason, successor
+
+    def allow(self, snap: Snapshot, timeout: float, waiting_for: str) -> None:
+        """Trip if the present phase has lasted longer than `timeout`."""
+        if snap.time - self.state.since > timeout:
+            raise Trip(f"timeout:{self.NAME}", f"Gave up after {TIME.show(timeout)} of waiting for {waiting_for}")

@@ -1,0 +1,47 @@
+"""Runs the rig file's interlocks, with their arming and delays."""
+
+from collections.abc import Container, Iterable
+from typing import Any
+
+from controller import catalog
+from controller.rig import Rig
+from controller.safety.check import Check
+from controller.snapshot import Snapshot, Trip
+from hal.errors import BadInput
+
+
+class Interlocks:
+    def __init__(self, rig: Rig) -> None:
+        self.checks: dict[str, Check[Any]] = {}
+        self._since: dict[str, float] = {}
+        for name, settings in rig.interlocks.items():
+            try:
+                self.checks[name] = catalog.find(catalog.CHECKS, settings.kind)(settings, rig)
+            except BadInput as error:
+                raise error.under(f"interlocks.{name}") from None
+
+    def evaluate(
+        self, snap: Snapshot, trips: dict[str, str], warnings: dict[str, str], standing: Container[str]
+    ) -> None:
+        """Add each cause that has outlasted its delay. An alarm that is `standing` has no delay to serve."""
+        for name, check in self.checks.items():
+            settings = check.settings
+            try:
+                cause = check.cause(snap)
+            except Trip as lost:
+                cause = lost.message
+            # A `when` switch that cannot be read arms the interlock.
+            if cause is None or (settings.when and snap.value(settings.when) == 0):
+                self._since.pop(name, None)
+            elif snap.time - self._since.setdefault(name, snap.time) >= settings.delay or name in standing:
+                alarms = trips if settings.action == "trip" else warnings
+                alarms[name] = f"{settings.message.rstrip('.')}: {cause}" if settings.message else cause
+
+    def forced(self, standing: Iterable[str]) -> dict[str, bool]:
+        """The switches that these alarms hold. Where two disagree, off wins."""
+        forced: dict[str, bool] = {}
+        for name in standing:
+            if name in self.checks:
+                for output, position in self.checks[name].settings.force.items():
+                    forced[output] = forced.get(output, True) and position
+        return forced

@@ -1,0 +1,212 @@
+"""The scan: readings -> interlocks -> procedure -> guard -> outputs. It does no I/O and reads no clock."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+
+from controller import catalog
+from controller.messages import Event, Status
+from controller.procedures.base import Demands, Procedure
+from controller.rig import Rig
+from controller.safety.alarms import Alarms
+from controller.safety.guard import Guard
+from controller.safety.interlocks import Interlocks
+from controller.safety.readings import Readings
+from controller.snapshot import Snapshot, Trip
+from hal.channels import Reading
+from hal.errors import BadInput, suggest
+from hal.units import Dimension
+
+log = logging.getLogger(__name__)
+
+# How long a new service waits to hear from every instrument before it judges their silence.
+FIRST_READINGS = 5.0
+
+
+class Interrupted(msgspec.Struct):
+    """A run that a restart cut short."""
+
+    procedure: str
+    state: Any
+    gap: float | None
+    objection: str | None = None
+
+
+class Scan:
+    def __init__(self, rig: Rig) -> None:
+        self.rig = rig
+        self.procedures: dict[str, type[Procedure[Any, Any]]] = {
+            name: catalog.find(catalog.PROCEDURES, name) for name in rig.sections if name in catalog.PROCEDURES
+        }
+        self.figure_dimensions: dict[str, Dimension] = {
+            name: dimension for kind in self.procedures.values() for name, dimension in kind.FIGURES.items()
+        }
+        self.check(rig)
+        self.events: list[Event] = []
+        """What has happened since the caller last emptied it."""
+        self.problems: dict[str, str] = {}
+        """Warnings from outside the scan, such as a full disk."""
+        self.interlocks = Interlocks(rig)
+        self.guard = Guard(rig)
+        self.alarms = Alarms(self.events.append)
+        self.procedure: Procedure[Any, Any] | None = None
+        self.interrupted: Interrupted | None = None
+        self.manual: tuple[str, float, float] | None = None
+        """An output, its value, and the time at which it is let go."""
+        self.memory: dict[str, float] = {}
+        self.adjusted: dict[str, Any] = {}
+        """What `set` has changed, as it was typed."""
+        self.figures: dict[str, float | None] = {}
+        self.state, self.reason = "idle", "Waiting for the instruments"
+        self.ending: str | None = None
+        self.ready = False
+        self.snapshot = Snapshot(0.0, rig.general.scan, {}, self.guard.values)
+        self._readings = Readings(rig)
+        self._began: float | None = None
+
+    def check(self, rig: Rig) -> None:
+        """Raise BadInput unless every procedure can run on this rig."""
+        for kind in self.procedures.values():
+            kind(rig, {})
+        if (name := rig.general.procedure) and name not in self.procedures:
+            raise BadInput(f"there is no table for {name!r}. {suggest(name, self.procedures)}", key="procedure")
+        for name in self.figure_dimensions.keys() & rig.channels.keys():
+            key = f"{'inputs' if name in rig.inputs else 'outputs'}.{name}"
+            raise BadInput("a procedure publishes a figure of this name. Rename the channel.", key=key)
+
+    def step(self, now: float, raw: Mapping[str, Reading]) -> Mapping[str, float]:
+        """Run one scan, and return what to write. An output that is left out is not to be touched."""
+        dt = self.rig.general.scan if self._began is None else max(now - self.snapshot.time, 1e-6)
+        warnings = dict(self.problems)
+        snap = self.snapshot = Snapshot(now, dt, self._readings.judge(now, raw, warnings), self.guard.values)
+        if not self.ready and not self._wake(snap, raw):
+            return {} if self.interrupted else self.guard.apply(snap, {}, {})
+        trips = self.guard.causes(snap)
+        self.interlocks.evaluate(snap, trips, warnings, self.alarms.standing)
+        if self.procedure:
+            warnings.update(self.procedure.warnings)
+        self.alarms.update(now, trips, warnings)
+        if self.interrupted:
+            self._resume(snap, self.interrupted)
+        demands = self._demands(snap)
+        if heartbeat := self.rig.general.heartbeat:
+            demands[heartbeat] = 1.0 - snap.outputs[heartbeat]
+        return self.guard.apply(snap, demands, self.interlocks.forced(self.alarms.standing))
+
+    def _wake(self, snap: Snapshot, raw: Mapping[str, Reading]) -> bool:
+        if self._began is None:
+            self._began = snap.time
+        self.ready = self._readings.heard_from_all(raw) or snap.time - self._began >= FIRST_READINGS
+        if self.ready:
+            self.guard.adopt(snap)
+            self.reason = "Ready"
+        return self.ready
+
+    def _demands(self, snap: Snapshot) -> Demands:
+        if self.procedure and not self.alarms.trip:
+            demands = self._run(self.procedure, snap)
+            if self.procedure and not self.alarms.trip:
+                return demands
+        if trip := self.alarms.trip:
+            self.manual = None
+            if self.state != "tripped":
+                self.end("tripped", trip.message)
+        elif self.manual and snap.time < self.manual[2]:
+            return {self.manual[0]: self.manual[1]}
+        elif self.state in ("tripped", "manual"):
+            self.manual = None
+            self.show("idle", "Ready")
+        return {}
+
+    def _run(self, procedure: Procedure[Any, Any], snap: Snapshot) -> Demands:
+        state, demands = procedure.state, {}
+        try:
+            demands = procedure.step(snap) if state.ending is None else {}
+        except Trip as trip:
+            self.alarms.add(snap.time, trip.name, "trip", trip.message)
+        except Exception as error:
+            # A bug in a procedure must not take the guard down with it.
+            log.exception("The %s procedure failed", procedure.NAME)
+            self.alarms.add(snap.time, "bug", "trip", f"A fault in cryoctl's {procedure.NAME} procedure: {error!r}")
+        while procedure.notes:
+            self.events.append(Event(snap.time, "note", *procedure.notes.pop(0)))
+        if state.ending is None:
+            self.show(state.phase, state.reason)
+        elif state.successor:
+            self.events.append(Event(snap.time, "note", state.ending, state.reason))
+            self.begin(state.successor)
+        else:
+            self.end(state.ending, state.reason)
+        return demands
+
+    def _resume(self, snap: Snapshot, run: Interrupted) -> None:
+        self.interrupted = None
+        objection = run.objection or (self.alarms.trip and self.alarms.trip.message)
+        if not objection:
+            procedure = self.procedures[run.procedure](self.rig, self.memory)
+            procedure.state = run.state
+            try:
+                objection = procedure.resume(snap, run.gap or 0.0)
+            except Trip as trip:
+                objection = trip.message
+            if not objection:
+                self.procedure, self.figures = procedure, procedure.figures
+        words = "The service was restarted" + (" and the run resumed" if self.procedure else "")
+        self.events.append(
+            Event(snap.time, "gap", run.procedure, words, {"seconds": run.gap, "resumed": not objection})
+        )
+        if objection:
+            reason = f"The {run.procedure} was interrupted by a restart, and not resumed: {objection}"
+            self.ending = "interrupted"
+            self.events.append(Event(snap.time, "end", self.ending, reason))
+            self.alarms.add(snap.time, "interrupted", "trip", reason)
+
+    def begin(self, name: str) -> None:
+        self.procedure = self.procedures[name](self.rig, self.memory)
+        self.procedure.state.since = self.snapshot.time
+        self.figures, self.ending, self.manual = self.procedure.figures, None, None
+
+    def end(self, ending: str, reason: str) -> None:
+        self.show(ending if ending in ("tripped", "stopped") else "done", reason)
+        if self.procedure:
+            figures = {self.figure_dimensions[name].column(name): value for name, value in self.figures.items()}
+            self.events.append(Event(self.snapshot.time, "end", ending, reason, figures))
+            self.procedure, self.ending = None, ending
+            # Totals stay on show; what only made sense while it ran does not.
+            self.figures = {k: v for k, v in self.figures.items() if k not in ("setpoint", "time_left", "stable")}
+
+    def show(self, state: str, reason: str) -> None:
+        if state != self.state:
+            self.events.append(Event(self.snapshot.time, "state", state, reason))
+        self.state, self.reason = state, reason
+
+    @property
+    def at_rest(self) -> bool:
+        """Nothing is running, and every safe action has finished."""
+        return self.ready and not self.procedure and not self.manual and self.guard.at_rest(self.snapshot)
+
+    def values(self) -> dict[str, float | None]:
+        """Every input, output and figure, in SI."""
+        readings = self.snapshot.readings
+        values = {name: readings[name].value for name in self.rig.inputs}
+        values.update(self.guard.values)
+        for name in self.figure_dimensions:
+            values[name] = self.figures.get(name)
+        return values
+
+    def status(self) -> Status:
+        return Status(
+            state=self.state,
+            reason=self.reason,
+            procedure=self.procedure.NAME if self.procedure else None,
+            ending=self.ending,
+            alarms=[msgspec.structs.replace(alarm) for alarm in self.alarms.standing.values()],
+            blocked=self.guard.blocked,
+            adjustable={
+                f"{name}.{key}": getattr(self.rig.sections[name], key)
+                for name, kind in self.procedures.items()
+                for key in kind.ADJUSTABLE
+            },
+        )

@@ -1,0 +1,109 @@
+"""A rig file as text: finding it, parsing it, overriding keys and pointing at a line."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from hal.errors import BadInput, quoted, suggest
+
+SHIPPED = Path(__file__).parent / "rigs"
+MAX_BYTES = 256 * 1024
+MAX_DEPTH = 12
+
+# Strings and comments, which may hold anything.
+_PROSE = re.compile(r'"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*')
+
+
+def shipped() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
+
+
+def locate(rig: str | Path) -> Path:
+    """The file that RIG means: a path, or the name of a shipped rig."""
+    path = Path(rig)
+    if len(str(rig)) < 255 and not path.is_file() and len(path.parts) <= 1 and not path.suffix:
+        if str(rig) not in shipped():
+            raise BadInput(f"{quoted(str(rig))} is not a file or a shipped rig. {suggest(str(rig), shipped())}")
+        return SHIPPED / f"{rig}.toml"
+    return path
+
+
+def parse(text: str) -> dict[str, Any]:
+    _check_nesting(text)
+    try:
+        return tomllib.loads(text.replace("\xa0", " "))
+    except ValueError as error:
+        found = re.search(r"\s*\(at (?:line (\d+), column \d+|end of document)\)", str(error))
+        line = int(found[1]) if found and found[1] else text.rstrip().count("\n") + 1
+        cause = str(error)[: found.start() if found else 100]
+        raise BadInput(f"{cause}. {_advice(text.split(chr(10))[line - 1])}", line=line) from None
+
+
+def _advice(line: str) -> str:
+    if re.search("[“”„‘’]", line):
+        return 'Use straight quotes ("), not curly ones.'
+    if "\\" in line:
+        return "Put a path with backslashes in 'single quotes'."
+    if re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
+        return "Write true and false in lower case."
+    return 'Each key stands once, as key = value, and text and quantities go in quotes: setpoint = "-55 degC".'
+
+
+def _check_nesting(text: str) -> None:
+    depth = 0
+    for number, line in enumerate(_PROSE.sub(lambda m: "s" + "\n" * m[0].count("\n"), text).split("\n"), 1):
+        deepest = max(key.count(".") for key in re.split(r"[=,]", line))
+        for bracket in re.findall(r"[][{}]", line):
+            depth += 1 if bracket in "[{" else -1
+            deepest = max(deepest, depth)
+        if deepest > MAX_DEPTH:
+            raise BadInput(f"is nested deeper than the limit of {MAX_DEPTH} levels.", line=number)
+
+
+def override(document: dict[str, Any], assignment: str) -> str:
+    """Apply one KEY=VALUE, and return the key. An item of a list is picked by its number, from 1."""
+    key, equals, text = (part.strip() for part in assignment.partition("="))
+    *parents, last = key.split(".")
+    if not equals or not last or len(parents) > MAX_DEPTH:
+        raise BadInput(f'{quoted(assignment)} is not KEY=VALUE, such as "hold.setpoint=-30 degC".', file="--set")
+    table: Any = document
+    for name in parents:
+        if isinstance(table, list) and name.isdecimal() and 1 <= int(name[:9]) <= len(table):
+            table = table[int(name) - 1]
+        elif isinstance(table, dict):
+            table = table.setdefault(name, {})
+        else:
+            table = None
+    if not isinstance(table, dict):
+        raise BadInput(f"{'.'.join(parents)} is not a table.", key=key, file="--set")
+    try:
+        table[last] = parse(f"value = {text}")["value"]
+    except BadInput:
+        table[last] = text
+    return key
+
+
+def line_of(text: str, key: str) -> int | None:
+    """The line that sets `key`, or else the nearest table that holds it."""
+    wanted = key.split(".")
+    table: list[str] = []
+    repeats: dict[str, int] = {}
+    best, depth = None, 0
+    for number, line in enumerate(text.split("\n"), start=1):
+        if header := re.match(r"\s*(\[\[?)([^],]+)]", line):
+            path = table = _path(header[2])
+            if header[1] == "[[":
+                repeats[header[2]] = repeats.get(header[2], 0) + 1
+                table.append(str(repeats[header[2]]))
+        elif "=" in line:
+            path = table + _path(line.partition("=")[0])
+        else:
+            continue
+        if len(path) > depth and path == wanted[: len(path)]:
+            best, depth = number, len(path)
+    return best
+
+
+def _path(dotted: str) -> list[str]:
+    return [part.strip(" \t\"'") for part in dotted.split(".")]

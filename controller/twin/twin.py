@@ -1,0 +1,119 @@
+"""A plant behind mock channels, with faults that enter by a side door."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from controller import catalog
+from controller.rig import Rig
+from controller.twin.plant import Chance, Plant, TwinSettings
+from hal.errors import BadInput, quoted, suggest
+from hal.mock import MockHal
+from hal.units import TIME
+
+CHANNEL_FAULTS = (
+    "sensor-open:CHANNEL",
+    "sensor-frozen:CHANNEL",
+    "stuck:CHANNEL",
+    "stuck-on:CHANNEL",
+    "reads:CHANNEL=VALUE",
+    "link-lost:INSTRUMENT",
+    "mend:CHANNEL",
+)
+
+
+class Twin:
+    """With no settings there is no plant, and inputs read what they are told to."""
+
+    def __init__(
+        self, rig: Rig, settings: TwinSettings | None, vary: float = 0.0, seed: int = 0, faults: Iterable[str] = ()
+    ) -> None:
+        self.rig = rig
+        self.time = 0.0
+        wired = {name: channel for name, channel in rig.inputs.items() if channel.instrument}
+        self.hal = MockHal(wired, {name: 0.0 if o.safe == "keep" else o.safe for name, o in rig.outputs.items()})
+        self.hal.inputs.update({name: channel.simulated for name, channel in wired.items()})
+        self.plant: Plant[Any] | None = None
+        if settings is not None:
+            chance = Chance(seed)
+            chance.spread = vary
+            self.plant = catalog.find(catalog.PLANTS, settings.kind)(settings, rig, chance)
+        self._voted = {name: channel.sources for name, channel in rig.inputs.items() if channel.sources}
+        self._sense()
+        for name, value in self.hal.inputs.items():
+            if value is None and self.plant:
+                message = "the twin does not model this input. Say what it reads there with `simulated`."
+                raise BadInput(message, key=f"inputs.{name}")
+        self._due = sorted(map(_timed, faults))
+        for _, fault in self._due:  # on a spare twin, so that a bad one is refused now and not hours in
+            Twin(rig, settings).inject(fault)
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        return CHANNEL_FAULTS + (self.plant.FAULTS if self.plant else ())
+
+    def step(self, dt: float) -> None:
+        while self._due and self._due[0][0] <= self.time + 1e-9:
+            self.inject(self._due.pop(0)[1])
+        self.time += dt
+        if self.plant:
+            self.plant.step(dt, self.hal.outputs)
+            self._sense()
+
+    def _sense(self) -> None:
+        if self.plant:
+            inputs = self.hal.inputs
+            inputs.update(self.plant.sense())
+            for name, sources in self._voted.items():
+                if name in inputs:
+                    inputs.update(dict.fromkeys(sources, inputs.pop(name)))
+
+    def truth(self) -> Mapping[str, float]:
+        return self.plant.truth() if self.plant else {}
+
+    def inject(self, fault: str) -> None:
+        """Begin a fault now, written as for --fault but with no time."""
+        kind, _, argument = (part.strip() for part in fault.partition(":"))
+        forms = {form.partition(":")[0]: form for form in self.faults}
+        if kind not in forms:
+            raise BadInput(f"{quoted(kind)} is not a fault of this rig. {suggest(kind, forms)}", file="--fault")
+        if (":" in forms[kind]) != bool(argument):
+            raise BadInput(f"write it as {forms[kind]}.", file="--fault")
+        try:
+            if self.plant and forms[kind] not in CHANNEL_FAULTS:
+                self.plant.inject(kind, argument)
+            else:
+                self._inject(kind, *(part.strip() for part in argument.partition("=")[::2]))
+        except BadInput as error:
+            error.file = "--fault"
+            raise
+
+    def _inject(self, kind: str, target: str, value: str) -> None:
+        wired = {name: channel for name, channel in self.rig.channels.items() if channel.instrument}
+        known = {"link-lost": [*self.rig.instruments], "stuck-on": [*self.rig.outputs]}.get(kind, [*wired])
+        if kind == "mend":
+            known += self.rig.instruments
+        if target not in known:
+            raise BadInput(f"{kind} cannot be applied to {quoted(target)}. {suggest(target, known)}")
+        on_instrument = [name for name, channel in wired.items() if channel.instrument == target]
+        if kind == "link-lost":
+            self.hal.unplugged.update(on_instrument)
+        elif kind == "mend":
+            for name in [target, *on_instrument]:
+                self.hal.mend(name)
+        elif kind in ("stuck", "stuck-on") and target in self.rig.outputs:
+            self.hal.stick(target, self.rig.outputs[target].top if kind == "stuck-on" else None)
+        elif kind in ("stuck", "sensor-frozen"):
+            self.hal.freeze(target)
+        else:
+            self.hal.pin(target, wired[target].dimension.parse(value) if kind == "reads" else None)
+
+
+def _timed(fault: str) -> tuple[float, str]:
+    what, at, when = fault.rpartition("@")
+    if not at:
+        raise BadInput(f"{quoted(fault)} has no time. Write it like {fault[:60]}@20min.", file="--fault")
+    try:
+        return TIME.parse(when), what
+    except BadInput as error:
+        error.file = "--fault"
+        raise
