@@ -1,0 +1,139 @@
+"""A first-order lag with dead time, fitted to a step test, and PID gains for it. Pure Python."""
+
+import math
+from collections.abc import Generator, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+MIN_POINTS = 10
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class NoFit(ValueError):
+    """The record does not show a step response. The message says why."""
+
+
+class StepFit(NamedTuple):
+    gain: float
+    """The settled change of the output for a unit change of the input."""
+    time_constant: float
+    dead_time: float
+    residual: float = 0.0
+    """The root mean square of what the model leaves unexplained, in the output's unit."""
+
+
+class Gains(NamedTuple):
+    """For input = kp * error + ki * integral of error + kd * rate of error, in seconds."""
+
+    kp: float
+    ki: float
+    kd: float
+
+
+def fit_step(times: Sequence[float], inputs: Sequence[float], outputs: Sequence[float]) -> StepFit:
+    """The least-squares fit to a record that begins at rest. Each input holds until the next.
+
+    The input may move any number of times. Raises NoFit.
+    """
+    return next(fit for fit in fit_step_slowly(times, inputs, outputs) if fit is not None)
+
+
+def fit_step_slowly(
+    times: Sequence[float], inputs: Sequence[float], outputs: Sequence[float]
+) -> Generator[StepFit | None, None, None]:
+    """`fit_step` for a scan: yields None after each of about 500 passes over the points, and then the fit."""
+    record = _Record(times, inputs, outputs)
+    span = times[-1] - record.moves[0][0]
+    shortest, longest = math.log(span / len(times) / 10), math.log(span * 50)
+
+    def best_lag(delay: float, steps: int) -> Generator[None, None, StepFit]:
+        search = _minimise(shortest, longest, steps)
+        fit = record.fit(math.exp(next(search)), delay)
+        for _ in range(steps):
+            yield None
+            fit = record.fit(math.exp(search.send(fit.residual)), delay)
+        return fit
+
+    # The misfit can have several dips along the dead time, so a coarse look comes before the fine one.
+    delays = [0.0, *(0.8 * span / 2**n for n in range(8, -1, -1))]
+    coarse = []
+    for delay in delays:
+        coarse.append((yield from best_lag(delay, 14)))
+    at = min(range(len(delays)), key=lambda n: coarse[n].residual)
+    search = _minimise(delays[max(at - 1, 0)], delays[min(at + 1, len(delays) - 1)], 14)
+    fit = yield from best_lag(next(search), 22)
+    for _ in range(14):
+        fit = yield from best_lag(search.send(fit.residual), 22)
+    record.judge(fit, span)
+    yield fit
+
+
+def pid_gains(fit: StepFit, response: float | None = None) -> Gains:
+    """Gains that follow a setpoint step without overshoot, with `response` as the closed loop's time constant.
+
+    Internal model control with a first-order Pade delay (Rivera, Morari and Skogestad, 1986). The usual response
+    is twice the dead time, which leaves room for a plant that is not quite the model, or a fifth of the lag.
+    """
+    lag, delay = fit.time_constant, fit.dead_time
+    response = max(2 * delay, lag / 5) if response is None else response
+    integral_time = lag + delay / 2
+    kp = integral_time / (fit.gain * (response + delay / 2))
+    return Gains(kp, kp / integral_time, kp * lag * delay / (2 * lag + delay))
+
+
+class _Record:
+    def __init__(self, times: Sequence[float], inputs: Sequence[float], outputs: Sequence[float]) -> None:
+        self.times = times
+        steps = zip(times[1:], inputs[1:], inputs[:-1], strict=True)
+        self.moves = [(time, now - inputs[0]) for time, now, before in steps if now != before]
+        if not self.moves and len(times) >= MIN_POINTS:
+            raise NoFit("the input never changes, so there is no step. Begin the record before the step")
+        if not self.moves or len({time for time in times if time > self.moves[0][0]}) < MIN_POINTS:
+            raise NoFit(f"there are fewer than {MIN_POINTS} points after the step. Record for longer")
+        mean = fmean(outputs)
+        self.outputs = [output - mean for output in outputs]
+        self.spread = sum(output * output for output in self.outputs)
+
+    def fit(self, lag: float, delay: float) -> StepFit:
+        """The best gain and starting level, which are linear, for one lag and dead time."""
+        moves = iter(self.moves)
+        due, coming = next(moves)
+        since, level, start = due, 0.0, 0.0
+        total = squares = products = 0.0
+        for time, output in zip(self.times, self.outputs, strict=True):
+            time -= delay
+            while due <= time:
+                start = level + (start - level) * math.exp((since - due) / lag)
+                since, level = due, coming
+                due, coming = next(moves, (math.inf, 0.0))
+            if time > since:
+                response = level + (start - level) * math.exp((since - time) / lag)
+                total += response
+                squares += response * response
+                products += response * output
+        variance = squares - total * total / len(self.times)
+        gain = products / variance if variance > 0 else 0.0
+        return StepFit(gain, lag, delay, math.sqrt(max(self.spread - gain * products, 0.0) / len(self.times)))
+
+    def judge(self, fit: StepFit, span: float) -> None:
+        if not fit.gain or not fit.residual**2 * len(self.times) < self.spread / 2:
+            raise NoFit("the output does not follow the input. Check the channels, or make a larger step")
+        if fit.time_constant > 10 * span:
+            raise NoFit("the output has not begun to level off, so its gain is unknown. Record for longer")
+
+
+def _minimise(low: float, high: float, steps: int) -> Generator[float, float, None]:
+    """Golden-section search: yields a place and is sent its cost, `steps` times; then yields the best place."""
+    left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+    left_cost = yield left
+    right_cost = yield right
+    for _ in range(steps - 2):
+        if left_cost <= right_cost:
+            high, right, right_cost = right, left, left_cost
+            left = high - _GOLDEN * (high - low)
+            left_cost = yield left
+        else:
+            low, left, left_cost = left, right, right_cost
+            right = low + _GOLDEN * (high - low)
+            right_cost = yield right
+    yield left if left_cost <= right_cost else right
