@@ -19,7 +19,7 @@ LONGEST_MANUAL = 600.0
 def execute(scan: Scan, command: str, args: Mapping[str, Any], source: str) -> str:
     """Carry a command out and say what was done, or raise BadInput or Refused. Either way it is logged.
 
-    start {procedure?}, stop, set {key, value}, ack {alarm?}, manual {output, value, duration?}
+    start {procedure?}, stop, set {key, value}, ack {alarm?}, safe, manual {output, value, duration?}
     """
     if command not in _COMMANDS:
         raise BadInput(f"{quoted(command)} is not a command. {suggest(command, _COMMANDS)}")
@@ -112,6 +112,11 @@ def _ack(scan: Scan, args: _Ack) -> str:
     return f"Acknowledged {args.alarm or 'all alarms'}"
 
 
+def _safe(scan: Scan, args: schema.Section) -> str:
+    scan.alarms.add(scan.snapshot.time, "made-safe", "trip", "The operator put the rig in its safe state")
+    return "The running service has been tripped, and is making every output safe. `cryoctl ack` clears the trip."
+
+
 def _manual(scan: Scan, args: _Manual) -> str:
     if (output := scan.rig.outputs.get(args.output)) is None:
         raise BadInput(f"There is no output named {quoted(args.output)}. {suggest(args.output, scan.rig.outputs)}")
@@ -131,5 +136,6 @@ _COMMANDS: dict[str, tuple[Callable[[Scan, Any], str], type[schema.Section]]] = 
     "stop": (_stop, schema.Section),
     "set": (_set, _Set),
     "ack": (_ack, _Ack),
+    "safe": (_safe, schema.Section),
     "manual": (_manual, _Manual),
 }

@@ -65,6 +65,7 @@ class Scan:
         self.snapshot = Snapshot(0.0, rig.general.scan, {}, self.guard.values)
         self._readings = Readings(rig)
         self._began: float | None = None
+        self._released = False
 
     def check(self, rig: Rig) -> None:
         """Raise BadInput unless every procedure can run on this rig."""
@@ -91,7 +92,7 @@ class Scan:
         if self.interrupted:
             self._resume(snap, self.interrupted)
         demands = self._demands(snap)
-        if heartbeat := self.rig.general.heartbeat:
+        if (heartbeat := self.rig.general.heartbeat) and not self._released:
             demands[heartbeat] = 1.0 - snap.outputs[heartbeat]
         return self.guard.apply(snap, demands, self.interlocks.forced(self.alarms.standing))
 
@@ -176,6 +177,11 @@ class Scan:
             self.procedure, self.ending = None, ending
             # Totals stay on show; what only made sense while it ran does not.
             self.figures = {k: v for k, v in self.figures.items() if k not in ("setpoint", "time_left", "stable")}
+
+    def release(self) -> None:
+        """Let go of every output without ending the run, because the process is about to exit."""
+        self.procedure = self.interrupted = self.manual = None
+        self._released = True
 
     def show(self, state: str, reason: str) -> None:
         if state != self.state:

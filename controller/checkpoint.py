@@ -1,0 +1,90 @@
+"""What a scan must remember across a restart, as plain data."""
+
+import hashlib
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+
+from controller import commands
+from controller.messages import Alarm
+from controller.rigfile import RigFile
+from controller.safety.guard import History
+from controller.scan import Interrupted, Scan
+from hal.errors import BadInput
+from hal.units import TIME
+
+FORMAT = 1
+
+
+class Checkpoint(msgspec.Struct, kw_only=True):
+    format: int = FORMAT
+    fingerprint: str
+    """Of the rig file and its overrides. A run resumes only on the rig that it began on."""
+    elapsed: float
+    boot: str = ""
+    uptime: float = 0.0
+    """With `boot`, it measures the gap without the wall clock."""
+    procedure: str | None
+    state: Any
+    adjusted: dict[str, Any]
+    trips: list[Alarm]
+    history: dict[str, History]
+    rules: dict[str, Any]
+    memory: dict[str, float]
+
+
+def fingerprint(file: RigFile) -> str:
+    """Comments and layout may change; no value may."""
+    return hashlib.sha256(msgspec.json.encode(file.document, order="sorted")).hexdigest()
+
+
+def capture(scan: Scan, rig: str) -> Checkpoint:
+    """It shares the scan's own objects, so encode it before the next scan."""
+    run = scan.interrupted
+    if scan.procedure:
+        run = Interrupted(scan.procedure.NAME, scan.procedure.state, 0.0)
+    return Checkpoint(
+        fingerprint=rig,
+        elapsed=scan.snapshot.time,
+        procedure=run.procedure if run else None,
+        state=run.state if run else None,
+        adjusted=scan.adjusted,
+        trips=[alarm for alarm in scan.alarms.standing.values() if alarm.level == "trip"],
+        history=scan.guard.history,
+        rules={name: rule.state for name, rule in scan.guard.rules.items()},
+        memory=scan.memory,
+    )
+
+
+def restore(scan: Scan, saved: Checkpoint, rig: str, gap: float | None) -> None:
+    """Put a checkpoint into a new scan, whose time carries on from `saved.elapsed` plus the gap."""
+    scan.alarms.standing.update({alarm.name: alarm for alarm in saved.trips})
+    scan.guard.history.update({name: past for name, past in saved.history.items() if name in scan.guard.history})
+    scan.memory.update(saved.memory)
+    for name, rule in scan.guard.rules.items():
+        if name in saved.rules:
+            with suppress(msgspec.ValidationError):  # the rule starts afresh, from the hardware
+                rule.state = msgspec.convert(saved.rules[name], type(rule.state))
+    if saved.procedure:
+        run = scan.interrupted = Interrupted(saved.procedure, None, gap, _objection(scan, saved, rig, gap))
+        try:
+            if not run.objection:
+                run.state = msgspec.convert(saved.state, scan.procedures[saved.procedure].State)
+                for key, value in saved.adjusted.items():
+                    commands.adjust(scan, key, value)
+        except (msgspec.ValidationError, BadInput) as error:
+            run.objection = f"its saved state does not fit this version of cryoctl ({error})"
+
+
+def _objection(scan: Scan, saved: Checkpoint, rig: str, gap: float | None) -> str | None:
+    limit = scan.rig.general.resume_within
+    if saved.fingerprint != rig:
+        return "the rig file has changed"
+    if not limit:
+        return "the rig file does not set `resume_within`"
+    if gap is None:
+        return "the computer was restarted, so the length of the gap is not known"
+    if gap > limit:
+        return f"the gap of {TIME.show(gap)} is longer than `resume_within`, {TIME.show(limit)}"
+    return None

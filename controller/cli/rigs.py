@@ -1,0 +1,63 @@
+"""`cryoctl init`, `check` and `schema`."""
+
+from pathlib import Path
+
+import click
+
+from controller import instruments, rigfile, toml
+from controller.cli import common
+from controller.simulation import make_twin
+from hal.errors import BadInput, quoted, suggest
+
+
+@click.command()
+@click.argument("rig")
+@click.argument("file", type=common.FILE, required=False)
+def init(rig: str, file: Path | None) -> None:
+    """Write a commented rig file to start from."""
+    if rig not in toml.shipped():
+        raise BadInput(f"{quoted(rig)} is not a shipped rig. {suggest(rig, toml.shipped())}")
+    file = file or Path(f"{rig}.toml")
+    if file.exists():
+        raise BadInput("already exists, and was left as it is. Choose another name.", file=str(file))
+    with common.writing(file) as out:
+        out.write((toml.SHIPPED / f"{rig}.toml").read_text(encoding="utf-8"))
+    click.echo(f"Wrote {file}. Edit it, then try: cryoctl check {file}")
+
+
+@click.command()
+@click.argument("rig")
+@common.set_option
+@common.json_option
+def check(rig: str, overrides: tuple[str, ...], as_json: bool) -> None:
+    """Validate a rig file. No hardware is touched."""
+    file = rigfile.load(rig, overrides)
+    warnings = [
+        f"{name}: {warning}"
+        for name, sensor in instruments.build(file.rig).sensors.items()
+        for warning in sensor.warnings
+    ]
+    try:
+        if file.twin:
+            make_twin(file)
+    except BadInput as error:
+        warnings.append(f"It can run, but not be simulated: {error}")
+    counts = {part: len(getattr(file.rig, part)) for part in ("instruments", "inputs", "outputs", "interlocks")}
+    if as_json:
+        common.print_json({"ok": True, "rig": file.rig.general.name, **counts, "warnings": warnings})
+        return
+    for warning in warnings:
+        click.echo(f"Warning: {common.printable(warning)}", err=True)
+    click.echo(f"{file.rig.general.name} is valid: {', '.join(f'{n} {part}' for part, n in counts.items())}.")
+
+
+@click.command()
+@click.option("--markdown", is_flag=True, help="Print the reference page instead.")
+def schema(markdown: bool) -> None:
+    """Print the rig file's JSON Schema, for editors."""
+    from controller import reference
+
+    if markdown:
+        click.echo(reference.page(), nl=False)
+    else:
+        common.print_json(reference.json_schema())

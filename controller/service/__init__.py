@@ -1,0 +1,1 @@
+"""The running service: the scan on a clock, between its instruments and its edges."""

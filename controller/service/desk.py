@@ -1,0 +1,54 @@
+"""The service's side of controller.service.contact."""
+
+import asyncio
+import hmac
+import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+
+from controller.hub import Hub
+from controller.service import contact
+from controller.service.keeper import write_atomically
+from controller.threads import in_thread
+from hal.errors import BadInput, Failure
+
+PATIENCE = 5.0  # s that a client has to send its line
+
+Handler = Callable[[str, Mapping[str, Any]], Any]
+
+
+async def serve(hub: Hub, handle: Handler, moved: asyncio.Event) -> None:
+    """`moved` is set whenever the hub has a new address to put in the contact file."""
+    token = os.urandom(16).hex()
+
+    async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        try:
+            with suppress(OSError, ValueError, RecursionError, msgspec.DecodeError):
+                request = msgspec.json.decode(await asyncio.wait_for(reader.readline(), PATIENCE), type=contact.Request)
+                if hmac.compare_digest(request.token.encode(), token.encode()):
+                    writer.write(msgspec.json.encode(_reply(handle, request)) + b"\n")
+        finally:
+            writer.close()
+
+    server = await asyncio.start_server(answer, "127.0.0.1", 0, limit=contact.MAX_REQUEST)
+    port, path = server.sockets[0].getsockname()[1], hub.folder / contact.FILE
+    try:
+        while True:
+            moved.clear()
+            card = contact.Contact(os.getpid(), port, token, str(hub.file.path.resolve()), hub.addresses)
+            await in_thread(write_atomically, path, msgspec.json.encode(card))
+            await moved.wait()
+    finally:
+        server.close()
+        with suppress(OSError):
+            await asyncio.wait_for(in_thread(path.unlink), 1.0)
+
+
+def _reply(handle: Handler, request: contact.Request) -> contact.Reply:
+    try:
+        return contact.Reply(handle(request.command, request.args))
+    except (BadInput, Failure) as error:
+        return contact.Reply(error=str(error), bad_input=isinstance(error, BadInput))

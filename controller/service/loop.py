@@ -1,0 +1,161 @@
+"""Runs the scan on time, and makes the rig safe on every way out."""
+
+import asyncio
+import logging
+import signal
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from controller.hub import Hub
+from controller.record.settings import RecordSettings
+from controller.scan import Scan
+from controller.service import desk, edges, systemd
+from controller.service.keeper import Keeper
+from controller.service.sides import Side, Simulated
+from hal.errors import Failure, Refused
+
+log = logging.getLogger(__name__)
+
+FEED_EVERY = 1.0  # s between watchdog messages
+LATE = 0.005  # s; a scan that starts later than this is counted
+SAFE_PATIENCE = 3.0  # s for the instruments to confirm their safe states
+EDGE_PATIENCE = 3.0  # s for the store and the broker to take the last words
+_LEVELS = {"trip": logging.ERROR, "warning": logging.WARNING}
+
+
+class Service:
+    def __init__(self, hub: Hub, scan: Scan, side: Side, keeper: Keeper | None, start: bool) -> None:
+        self.hub = hub
+        self.scan = scan
+        self.side = side
+        self._keeper = keeper
+        self._start = start
+        self._every = (scan.rig.optional(RecordSettings) or RecordSettings()).every
+        self._next_frame = self._next_feed = 0.0
+        self._numbered = False
+        self._logged = 0
+        self._stopping: signal.Signals | None = None
+        self._moved = asyncio.Event()
+        hub.health.update(scans_total=0, scans_late_total=0, ports_stalled=0)
+
+    def stop(self, cause: signal.Signals) -> None:
+        self._stopping = self._stopping or cause
+
+    def moved(self) -> None:
+        self._moved.set()
+
+    async def run(self) -> None:
+        """Until a signal. Hardware first; the disk and the network afterwards."""
+        sys.setswitchinterval(0.0005)  # so that a busy thread hands the interpreter back to the scan promptly
+        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+            if hasattr(signal, name):
+                signal.signal(getattr(signal, name), lambda number, frame: self.stop(signal.Signals(number)))
+        io = asyncio.create_task(self.side.run())
+        outside: list[asyncio.Task[None]] = []
+        try:
+            self._scan()
+            systemd.notify("READY=1")
+            outside.append(asyncio.create_task(edges.run(self.hub, self._begin_publishing)))
+            outside.append(asyncio.create_task(edges.keep_alive(self.hub, "local commands", self._serve_desk)))
+            await self._scan_on_time([io, outside[0]])
+        finally:
+            systemd.notify("STOPPING=1")
+            unconfirmed = await self._shut_down()
+            await _cancel([io, *outside])
+        if unconfirmed:
+            raise Failure(f"These outputs could not be confirmed safe. See to them by hand: {', '.join(unconfirmed)}")
+
+    async def _scan_on_time(self, vital: list[asyncio.Task[None]]) -> None:
+        clock, period = asyncio.get_running_loop().time, self.scan.rig.general.scan / self.side.speed
+        due = clock()
+        while not self._stopping:
+            due += period
+            await asyncio.sleep(due - clock())
+            late = clock() - due
+            if late > period:  # scans that were missed are not made up for, beyond a sped-up twin's few
+                due = max(due, clock() - (0.1 if self.side.speed > 1 else 0.0))
+            for task in vital:
+                if task.done():
+                    task.result()
+            self._scan()
+            self.hub.health["scans_late_total"] += late > LATE
+            if clock() >= self._next_feed:
+                self._next_feed = clock() + FEED_EVERY - period / 2
+                self._feed_watchdog()
+
+    def _feed_watchdog(self) -> None:
+        self.hub.health["ports_stalled"] = stalled = len(self.side.stalled())
+        if not stalled:
+            systemd.notify(f"WATCHDOG=1\nSTATUS={self.scan.state}: {self.scan.reason.splitlines()[0]}")
+
+    def _scan(self) -> None:
+        scan = self.scan
+        self.side.scan()
+        self.hub.health["scans_total"] += 1
+        if self._start and scan.ready:
+            self._start = False
+            with suppress(Refused):  # it is in the log; the rig has resumed, or is tripped
+                self.hub.command("start", {}, "--start")
+        self._pass_on()
+
+    def _pass_on(self) -> None:
+        scan, news = self.scan, self.scan.events[self._logged :]
+        for event in news:
+            log.log(_LEVELS.get(event.kind, logging.INFO), "%s %s: %s", event.kind, event.name, event.message)
+        if self._keeper:
+            self._keeper.tend(eventful=any(event.kind != "command" or event.data["ok"] for event in news))
+        if self._numbered:
+            now = scan.snapshot.time + scan.rig.general.scan / 2
+            due = scan.ready and now >= self._next_frame
+            if due:
+                self._next_frame = max(self._next_frame, now - self._every / 2) + self._every
+            self.hub.publish(self.side.wall_time(), frame=due)
+        self._logged = len(scan.events)
+
+    def _begin_publishing(self) -> None:
+        self._numbered = True
+
+    async def _shut_down(self) -> list[str]:
+        scan, keeper, self._keeper, self._start = self.scan, self._keeper, None, False
+        # Ctrl-C is somebody ending the run. Anything else may be followed by a restart.
+        if not (keeper and scan.rig.general.resume_within and self._stopping != signal.SIGINT) and scan.procedure:
+            scan.end("stopped", "The service was stopped")
+        if keeper and scan.ready:
+            keeper.save()
+        unconfirmed = await make_safe(scan, self.side, SAFE_PATIENCE)
+        self._next_frame = 0.0
+        self._pass_on()
+        if keeper:
+            keeper.wait(1.0)
+        await asyncio.sleep(0.05)  # lets the edges take that last frame
+        return unconfirmed
+
+    async def _serve_desk(self) -> None:
+        await desk.serve(self.hub, self._handle, self._moved)
+
+    def _handle(self, command: str, args: Mapping[str, Any]) -> Any:
+        hub = self.hub
+        if command == "status":
+            values = self.scan.values()
+            return {"status": hub.status(), "description": hub.description, "values": values, "health": hub.health}
+        if command != "fault":
+            return hub.command(command, args, "local")
+        if not isinstance(self.side, Simulated):
+            raise Refused("This is a real rig. Faults can be injected only into a twin.")
+        self.side.twin.inject(str(args.get("fault")))
+        return f"Injected {args.get('fault')}"
+
+
+async def make_safe(scan: Scan, side: Side, patience: float) -> list[str]:
+    """Let go of every output. Returns those that were not confirmed in their safe states."""
+    scan.release()
+    side.scan()
+    return await side.flush(patience)
+
+
+async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.wait(tasks, timeout=EDGE_PATIENCE)
