@@ -1,0 +1,57 @@
+"""What the store keeps of one spell of the service, so that its records can be understood without the rig file."""
+
+import re
+
+import msgspec
+
+from controller.description import Description
+from controller.record.settings import RecordSettings, ReportSettings
+from controller.rigfile import RigFile
+
+_URL = re.compile(r"""(["'=]?)\b([A-Za-z][\w+.-]{0,30})://([^\s"']+)""")
+_ADDRESSES = ("tcp", "mqtt", "mqtts", "ws", "wss", "socket", "rfc2217")
+_SECRET = re.compile(r"""(?i)((?:password|token|secret)["']?[ \t]*=[ \t]*)("(?:[^"\\\n]|\\.)+"|'[^'\n]+'|.+)""")
+
+
+class Session(msgspec.Struct, kw_only=True):
+    description: Description
+    every: float
+    """Seconds of rig time between frames."""
+    speed: float = 1.0
+    version: str = ""
+    rig_file: str = ""
+    rig_text: str = ""
+    overrides: list[str] = []
+    report: ReportSettings = msgspec.field(default_factory=ReportSettings)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.description.channels)
+
+
+def session_of(file: RigFile, description: Description, speed: float = 1.0) -> Session:
+    """It reads the disk, for the version."""
+    from importlib.metadata import version
+
+    return Session(
+        description=description,
+        every=max((file.rig.optional(RecordSettings) or RecordSettings()).every, description.scan_s),
+        speed=speed,
+        version=version("cryoctl"),
+        rig_file=file.path.name,
+        rig_text=without_secrets(file.text),
+        overrides=[without_secrets(assignment) for assignment in file.overrides],
+        report=file.rig.optional(ReportSettings) or ReportSettings(),
+    )
+
+
+def without_secrets(text: str) -> str:
+    """Secrets do not belong in a rig file, but a report goes to a customer, so any that were typed there are hidden."""
+    return _SECRET.sub(r'\1"(hidden)"', _URL.sub(_plain_url, text))
+
+
+def _plain_url(match: re.Match[str]) -> str:
+    lead, scheme, rest = match.groups()
+    # Any part of a notification URL may be its key. A web address in prose is only a source.
+    harmless = scheme.lower() in _ADDRESSES or (scheme in ("http", "https") and not lead)
+    return f"{lead}{scheme}://{rest.rpartition('@')[2] if harmless else '(hidden)'}"
