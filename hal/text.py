@@ -1,6 +1,8 @@
 """Turns a file as people really save it into text. Every reader of users' files starts here."""
 
 import codecs
+import io
+from collections.abc import Iterator
 from pathlib import Path
 
 from hal.errors import BadInput
@@ -12,6 +14,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BINARY = {
+    b"PK\x03\x04": "a spreadsheet or a zip archive, not text. Save it as CSV, or unpack it.",
+    b"\xd0\xcf\x11\xe0": "an Office document, not text. Save it as CSV or plain text.",
+    b"\x1f\x8b": "compressed. Unpack it first.",
+}
+_BLOCK = 1 << 17
 
 
 def encoding_of(head: bytes) -> str:
@@ -42,8 +50,43 @@ def read_text(path: Path, limit: int) -> str:
         with path.open("rb") as file:
             data = file.read(limit + 1)
     except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise BadInput(f"cannot be read: {cause}. Check the path.", file=str(path)) from None
+        raise _unreadable(path, error) from None
     if len(data) > limit:
         raise BadInput(f"is over the limit of {limit // 1024} KiB. Is it the right file?", file=str(path))
+    if kind := _not_text(data):
+        raise BadInput(f"is {kind}", file=str(path))
     return decode(data)
+
+
+def read_lines(path: Path, longest: int) -> Iterator[list[str]]:
+    """The lines of a file of any size, some thousands at a time. A line may have `longest` characters."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(_BLOCK)
+            if kind := _not_text(head):
+                raise BadInput(f"is {kind}", file=str(path))
+            file.seek(0)
+            text = io.TextIOWrapper(file, encoding_of(head), errors="replace")
+            done, rest = 0, ""
+            while block := text.read(_BLOCK):
+                # A logger that loses power leaves a run of zero bytes; files joined end to end keep their marks.
+                lines = (rest + block.replace("\0", "").replace("\ufeff", "")).split("\n")
+                if max(map(len, lines)) > longest:
+                    line = done + next(n for n, line in enumerate(lines, 1) if len(line) > longest)
+                    message = f"is over the limit of {longest} characters in a line. Is it the right file?"
+                    raise BadInput(message, file=str(path), line=line)
+                rest = lines.pop()
+                done += len(lines)
+                yield lines
+            yield [rest.rstrip("\x1a")]
+    except (OSError, ValueError) as error:
+        raise _unreadable(path, error) from None
+
+
+def _not_text(head: bytes) -> str | None:
+    return next((kind for magic, kind in _BINARY.items() if head.startswith(magic)), None)
+
+
+def _unreadable(path: Path, error: Exception) -> BadInput:
+    cause = getattr(error, "strerror", None) or error
+    return BadInput(f"cannot be read: {cause}. Check the path.", file=str(path))

@@ -90,16 +90,17 @@ class _Record:
             raise NoFit("the input never changes, so there is no step. Begin the record before the step")
         if not self.moves or len({time for time in times if time > self.moves[0][0]}) < MIN_POINTS:
             raise NoFit(f"there are fewer than {MIN_POINTS} points after the step. Record for longer")
-        mean = fmean(outputs)
-        self.outputs = [output - mean for output in outputs]
-        self.spread = sum(output * output for output in self.outputs)
+        # The level at rest is measured, not fitted: left free, it would soak up the lags that the model lacks.
+        rest = fmean(output for time, output in zip(times, outputs, strict=True) if time <= self.moves[0][0])
+        self.outputs = [output - rest for output in outputs]
+        self.squares = sum(output * output for output in self.outputs)
 
     def fit(self, lag: float, delay: float) -> StepFit:
-        """The best gain and starting level, which are linear, for one lag and dead time."""
+        """The best gain, which has a closed form, for one lag and dead time."""
         moves = iter(self.moves)
         due, coming = next(moves)
         since, level, start = due, 0.0, 0.0
-        total = squares = products = 0.0
+        squares = products = 0.0
         for time, output in zip(self.times, self.outputs, strict=True):
             time -= delay
             while due <= time:
@@ -108,15 +109,15 @@ class _Record:
                 due, coming = next(moves, (math.inf, 0.0))
             if time > since:
                 response = level + (start - level) * math.exp((since - time) / lag)
-                total += response
                 squares += response * response
                 products += response * output
-        variance = squares - total * total / len(self.times)
-        gain = products / variance if variance > 0 else 0.0
-        return StepFit(gain, lag, delay, math.sqrt(max(self.spread - gain * products, 0.0) / len(self.times)))
+        gain = products / squares if squares > 0 else 0.0
+        return StepFit(gain, lag, delay, math.sqrt(max(self.squares - gain * products, 0.0) / len(self.times)))
 
     def judge(self, fit: StepFit, span: float) -> None:
-        if not fit.gain or not fit.residual**2 * len(self.times) < self.spread / 2:
+        mean = fmean(self.outputs)
+        variance = self.squares / len(self.times) - mean * mean
+        if not fit.gain or not fit.residual * fit.residual < variance / 2:
             raise NoFit("the output does not follow the input. Check the channels, or make a larger step")
         if fit.time_constant > 10 * span:
             raise NoFit("the output has not begun to level off, so its gain is unknown. Record for longer")

@@ -1,0 +1,82 @@
+"""Dates and times of day, in their many spellings."""
+
+import re
+from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
+
+ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_CLOCK = re.compile(
+    r"(?<![\d:])(\d{1,4}):([0-5]?\d)(?::([0-5]?\d|60)(?:[.,:](\d{1,9}))?)?(?![\d:])\s?(?:([ap])\.?m\b\.?)?"
+    r"\s?(?:z\b|utc|gmt)?\s?(?:([-+])(\d\d):?(\d\d)?(?!\d))?"
+)
+_COMPACT = re.compile(r"(\d{4}-?\d\d-?\d\d)[t_ -](\d\d)[-.]?(\d\d)[-.]?(\d\d(?:\.\d+)?z?)")
+_WEEKDAY = re.compile(
+    r"\b(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b|\bat\b|(?<=\d)(?:st|nd|rd|th)\b"
+)
+_NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
+
+
+class Stamp(NamedTuple):
+    date: str
+    """As it is written; empty if there is none."""
+    seconds: float | None
+    """Since midnight, in UTC if a zone is given."""
+    zoned: bool = False
+
+
+def stamp(cell: str) -> Stamp | None:
+    """A date, a time of day, or both."""
+    if len(cell) > 60:
+        return None
+    text = " ".join(cell.lower().replace("−", "-").split()).strip("[]")
+    if compact := _COMPACT.fullmatch(text):
+        text = f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4]}"
+    if not (clock := _CLOCK.search(text)):
+        return Stamp(text, None) if not text.isdigit() and readings(text) else None
+    hours, minutes, seconds, fraction, half, sign, zone_hours, zone_minutes = clock.groups()
+    day = f"{text[: clock.start()].removesuffix('t')} {text[clock.end() :]}".strip(" ,_-")
+    if day and not readings(day):
+        return None
+    hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
+    total = hour * 3600 + int(minutes) * 60 + float(f"{seconds or 0}.{fraction or 0}")
+    if sign:
+        total -= int(f"{sign}1") * (int(zone_hours) * 3600 + int(zone_minutes or 0) * 60)
+    return Stamp(day, total, bool(sign) or clock[0].rstrip().endswith(("z", "utc", "gmt")))
+
+
+@lru_cache(maxsize=256)
+def readings(text: str) -> dict[str, int]:
+    """The day, as an ordinal, that a date means in each order that makes sense of it."""
+    if numeric := _NUMERIC.fullmatch(text):
+        a, _, b, c = numeric.groups()
+        if len(a) == 4:
+            return _in_any_order(a, b, c)
+        days = {"dmy": _day(c, b, a), "mdy": _day(c, a, b), "ymd": _day(a, b, c) if len(c) <= 2 else None}
+        return {order: day for order, day in days.items() if day}
+    if re.fullmatch(r"\d{8}", text):
+        return _in_any_order(text[:4], text[4:6], text[6:])
+    parts = re.findall(r"[a-z]+|\d+", _WEEKDAY.sub("", text))
+    words, numbers = [part for part in parts if part.isalpha()], [part for part in parts if not part.isalpha()]
+    if len(words) != 1 or len(words[0]) < 3 or len(numbers) != 2:
+        return {}
+    month = next((str(n) for n, name in enumerate(_MONTHS, 1) if name.startswith(words[0])), "0")
+    day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+    return _in_any_order(year, month, day)
+
+
+def _in_any_order(year: str, month: str, day: str) -> dict[str, int]:
+    ordinal = _day(year, month, day)
+    return dict.fromkeys(ORDERS, ordinal) if ordinal else {}
+
+
+def _day(year: str, month: str, day: str) -> int | None:
+    if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
+        return None
+    full = int(year) if len(year) == 4 else 1900 + int(year) + 100 * (int(year) < 69)  # POSIX's rule
+    try:
+        return date(full, int(month), int(day)).toordinal() if 1900 <= full < 3000 else None
+    except ValueError:
+        return None
