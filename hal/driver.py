@@ -1,5 +1,6 @@
 """What a driver is. Another package adds one through the `cryoctl.drivers` entry point."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, Generic, TypeVar
@@ -13,6 +14,10 @@ S = TypeVar("S", bound=Section)
 
 class LinkError(Exception):
     """The instrument did not answer, made no sense, is the wrong one, or ignored a write."""
+
+
+class Ignored(LinkError):
+    """A write did not take, or must not be made, although the link is sound. The message says why."""
 
 
 class Driver(ABC, Generic[S]):
@@ -32,7 +37,7 @@ class Driver(ABC, Generic[S]):
 
     @abstractmethod
     async def read(self) -> Mapping[str, float | BadReading]:
-        """Every channel by name, in SI. An output gives its read-back."""
+        """Every channel by name, in SI. An output gives its read-back. One that is left out just ages."""
 
     async def write(self, channel: Channel, value: float) -> None:
         """Set an output, and raise LinkError unless the instrument took it."""
@@ -41,3 +46,20 @@ class Driver(ABC, Generic[S]):
     @abstractmethod
     async def close(self) -> None:
         """Release the link. It may be called at any time, and more than once."""
+
+    async def resync(self) -> str:
+        """Get back in step after one LinkError, and return the identity. A second error closes the link."""
+        await self.close()
+        return await self.connect()
+
+    def holds(self, channel: Channel, value: float, found: float) -> bool:
+        """Whether a read-back is what writing `value` leaves. If it is not, the output is written again."""
+        return math.isclose(value, found, rel_tol=1e-3, abs_tol=1e-9)
+
+    def leads(self, channel: Channel) -> bool:
+        """Whether this output qualifies the others and is written before them, as a ramp rate is."""
+        return False
+
+    def span(self, channel: Channel) -> tuple[float, float]:
+        """The least and the most that an output can be set to."""
+        return -math.inf, math.inf

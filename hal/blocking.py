@@ -1,0 +1,41 @@
+"""Calls that may block, kept off the event loop."""
+
+import asyncio
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+THREAD_NAME = "instrument"
+
+
+async def in_thread(call: Callable[[], T], abandon: Callable[[T], object] | None = None) -> T:
+    """Run `call` in a daemon thread: unlike an executor's, one that hangs cannot hold up the process's exit.
+
+    `abandon` is given a result that comes after the caller has stopped waiting.
+    """
+    loop = asyncio.get_running_loop()
+    future: asyncio.Future[T] = loop.create_future()
+
+    def deliver(result: Any, error: Exception | None) -> None:
+        if future.cancelled():
+            if abandon and error is None:
+                abandon(result)
+        elif error is None:
+            future.set_result(result)
+        else:
+            future.set_exception(error)
+
+    def work() -> None:
+        outcome: tuple[T | None, Exception | None]
+        try:
+            outcome = call(), None
+        except Exception as error:
+            outcome = None, error
+        with suppress(RuntimeError):  # the loop has closed
+            loop.call_soon_threadsafe(deliver, *outcome)
+
+    threading.Thread(target=work, name=THREAD_NAME, daemon=True).start()
+    return await future

@@ -1,0 +1,37 @@
+"""One module for each instrument. A driver is imported only if a rig file names it."""
+
+from pkgutil import resolve_name
+from typing import Any
+
+from hal import plugins
+from hal.driver import Driver
+from hal.errors import BadInput, quoted, suggest
+
+ENTRY_POINT = "cryoctl.drivers"
+
+BUILT_IN = {
+    "lakeshore336": "lakeshore:Model336",
+    "lakeshore335": "lakeshore:Model335",
+    "lakeshore224": "lakeshore:Model224",
+    "lakeshore218": "lakeshore:Model218",
+    "alicat": "alicat:Alicat",
+    "modbus": "modbus:Modbus",
+    "sumitomo-f70": "sumitomo:F70",
+    "cryomech": "cryomech:Cryomech",
+    "ami430": "ami430:Ami430",
+    "lakeshore625": "lakeshore625:Model625",
+    "gpio": "gpio:Gpio",
+    "iio": "iio:Iio",
+    "line": "line:LineInstrument",
+}
+
+
+def find(name: str) -> type[Driver[Any]]:
+    """The driver that a rig file calls `name`: one of ours, or else one from another package."""
+    built_in = BUILT_IN.get(name.lower())
+    kind: type[Driver[Any]] | None
+    kind = resolve_name(f"hal.drivers.{built_in}") if built_in else plugins.load(ENTRY_POINT, name, Driver)
+    if kind is None:
+        known = [*BUILT_IN, *plugins.names(ENTRY_POINT)]
+        raise BadInput(f"{quoted(name)} is not a known driver. {suggest(name, known)}")
+    return kind
