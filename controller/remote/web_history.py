@@ -1,0 +1,81 @@
+"""The page's questions to the store, one at a time and off the event loop."""
+
+import asyncio
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import msgspec
+
+from controller.hub import Hub
+from controller.record.reader import Reader
+from controller.threads import in_thread
+from hal.errors import BadInput, Failure, quoted
+
+MOST_CHANNELS = 32
+MOST_POINTS = 2000
+MOST_WAITING = 8
+EVENTS = 500
+PATIENCE = 20.0
+_LATEST_TIME = 1e11
+
+
+class Archive:
+    """Its answers are JSON. It raises BadInput for a bad question, and Failure if the store cannot answer."""
+
+    def __init__(self, hub: Hub) -> None:
+        self._hub = hub
+        self._turn = asyncio.Lock()
+        self._questions: set[asyncio.Task[bytes]] = set()
+
+    async def history(self, query: Mapping[str, str]) -> bytes:
+        channels = list(dict.fromkeys(query.get("channels", "").split(",")))
+        if len(channels) > MOST_CHANNELS:
+            raise BadInput(f"ask for at most {MOST_CHANNELS} at once.", key="channels")
+        for name in (name for name in channels if name not in self._hub.description.channels):
+            raise BadInput(f"the rig has no channel named {quoted(name)}.", key="channels")
+        start, end = _number(query, "start", 0, _LATEST_TIME), _number(query, "end", 0, _LATEST_TIME)
+        if end - start < 1e-3:
+            raise BadInput("must be later than start.", key="end")
+        points = int(_number(query, "points", 1, MOST_POINTS))
+        return await self._ask(lambda reader: reader.history(channels, start, end, points))
+
+    async def events(self) -> bytes:
+        return await self._ask(lambda reader: reader.latest_events(EVENTS))
+
+    async def _ask(self, question: Callable[[Reader], Any]) -> bytes:
+        if len(self._questions) >= MOST_WAITING:
+            raise Failure("The store is busy. Try again in a moment.")
+        # A thread cannot be cancelled, so it keeps its turn even if the browser has gone.
+        task = asyncio.create_task(self._in_turn(question))
+        self._questions.add(task)
+        task.add_done_callback(self._forget)
+        try:
+            return await asyncio.wait_for(asyncio.shield(task), PATIENCE)
+        except TimeoutError:
+            raise Failure("The store does not answer. Check the disk.") from None
+
+    def _forget(self, task: asyncio.Task[bytes]) -> None:
+        self._questions.discard(task)
+        if not task.cancelled():
+            task.exception()  # so that asyncio does not log one that nobody waited for
+
+    async def _in_turn(self, question: Callable[[Reader], Any]) -> bytes:
+        async with self._turn:
+            return await in_thread(self._answer, question)
+
+    def _answer(self, question: Callable[[Reader], Any]) -> bytes:
+        try:
+            with Reader(self._hub.folder) as reader:
+                return msgspec.json.encode(question(reader))
+        except Failure:
+            # Its own words name a path, which a stranger need not see.
+            raise Failure("There is no readable store.") from None
+
+
+def _number(query: Mapping[str, str], key: str, low: float, high: float) -> float:
+    try:
+        if low <= (value := float(query.get(key, ""))) <= high:
+            return value
+    except ValueError:
+        pass
+    raise BadInput(f"should be a number from {low:g} to {high:g}.", key=key)
