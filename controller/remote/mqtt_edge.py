@@ -1,0 +1,50 @@
+"""Puts the MQTT edge together: its broker, its memory of the last run, the link and the command desk."""
+
+import asyncio
+from contextlib import ExitStack
+
+from controller.hub import Feed, Hub
+from controller.remote.mqtt_commands import Gate, Memory
+from controller.remote.mqtt_desk import Desk
+from controller.remote.mqtt_embedded import EmbeddedBroker
+from controller.remote.mqtt_files import Saved
+from controller.remote.mqtt_ledger import Ledger, Position
+from controller.remote.mqtt_link import Link
+from controller.remote.mqtt_publisher import frame_period
+from controller.remote.mqtt_settings import Address, MqttSettings, parse_url
+
+SAVE_EVERY = 60.0  # s; after a crash, up to this much is sent again
+HEAD_START = 10.0  # s that the scan may have run before this edge did
+
+
+async def run(hub: Hub, settings: MqttSettings, feed: Feed) -> None:
+    sent = Saved(hub.folder / "mqtt-sent.json", Position)
+    remembered = Saved(hub.folder / "mqtt-commands.json", Memory)
+    # With no earlier position, what is owed is the last few moments, not the whole store.
+    first = Position(max(0, hub.next_frame - 1 - round(HEAD_START / frame_period(hub))), hub.next_event - 1)
+    with ExitStack() as stack:
+        broker = parse_url(settings.url) if settings.url else await _embed(settings, stack)
+        hub.announce("mqtt", str(broker if isinstance(broker, Address) else broker.address))
+        earlier = await sent.load()
+        ledger = Ledger(earlier or first)
+        desk = Desk(hub, Gate(settings.commands, await remembered.load() or Memory()), remembered)
+        link = Link(hub, settings, broker, feed, ledger, desk)
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                for job in (link.run(restarted=earlier is not None), desk.run(), _keep(sent, ledger)):
+                    tasks.create_task(job)
+        finally:
+            await sent.save(ledger.position if link.parted_well else ledger.certain)
+
+
+async def _embed(settings: MqttSettings, stack: ExitStack) -> EmbeddedBroker:
+    broker = EmbeddedBroker(settings.embedded_port)
+    stack.callback(broker.stop)
+    await asyncio.wrap_future(broker.started)
+    return broker
+
+
+async def _keep(sent: Saved[Position], ledger: Ledger) -> None:
+    while True:
+        await sent.save(ledger.certain)
+        await asyncio.sleep(SAVE_EVERY)

@@ -1,0 +1,34 @@
+"""The [notify] table."""
+
+import re
+from typing import Annotated
+
+from hal import units
+from hal.errors import BadInput
+from hal.schema import File, Section, Within
+
+URLS_VARIABLE = "CRYOCTL_NOTIFY_URLS"
+
+
+class NotifySettings(Section, kw_only=True):
+    """[notify]: messages to a phone, a mailbox or a chat room, through Apprise."""
+
+    urls_file: File | None = None
+    """A file of Apprise URLs, one to a line. Without it, they are taken from CRYOCTL_NOTIFY_URLS."""
+    warnings: bool = True
+    """Tell of every warning. If false, only of those in `serious`. Trips and the end of a run are always told."""
+    serious: list[str] = ["gas-low"]
+    """The warnings, by name, that are treated like a trip: told at once, and repeated until acknowledged."""
+    repeat: Annotated[float, units.TIME, Within(1.0)] = 900.0
+    """The time between reminders of a trip or a serious warning that nobody has acknowledged."""
+    spacing: Annotated[float, units.TIME, Within(1.0)] = 60.0
+    """The least time between messages. What happens meanwhile goes into the next. A first trip does not wait."""
+
+    def validate(self) -> None:
+        # By now it is an absolute path, in which a URL's :// has become :/
+        if self.urls_file and re.search(r"[a-zA-Z0-9]{2}:[/\\]", self.urls_file):
+            raise BadInput(
+                "should name a file, not be a URL. An Apprise URL holds a secret, and the rig file is stored and "
+                f"shown. Put the URL in a file of its own, or in {URLS_VARIABLE}.",
+                key="urls_file",
+            )
