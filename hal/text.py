@@ -46,6 +46,11 @@ def decode(data: bytes) -> str:
 
 def read_text(path: Path, limit: int) -> str:
     """The text of a file of at most `limit` bytes."""
+    return decode(read_bytes(path, limit))
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """`read_text` before decoding."""
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -55,7 +60,7 @@ def read_text(path: Path, limit: int) -> str:
         raise BadInput(f"is over the limit of {limit // 1024} KiB. Is it the right file?", file=str(path))
     if kind := _not_text(data):
         raise BadInput(f"is {kind}", file=str(path))
-    return decode(data)
+    return data
 
 
 def read_lines(path: Path, longest: int) -> Iterator[list[str]]:
