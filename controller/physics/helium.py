@@ -1,0 +1,47 @@
+"""Real helium at the pressures of a GM cooler, from a table made with CoolProp."""
+
+import json
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+from controller.physics.datafile import FOLDER
+from controller.physics.polyline import OutOfRange
+
+COLDEST, WARMEST = 3.0, 300.0
+LOWEST, HIGHEST = 6 * 101_325.0, 25 * 101_325.0
+
+
+class Helium(NamedTuple):
+    heat_capacity: float
+    """Cg = rho * cp, in J/(m3 K)."""
+    beta_t: float
+    """The isobaric expansion coefficient times the temperature: 1 for an ideal gas, and well over 1 near 9 K."""
+    diffusivity: float
+    """Thermal, in m2/s."""
+
+
+@cache
+def _table() -> Any:
+    return json.loads((FOLDER / "helium.json").read_bytes())
+
+
+def _place(axis: Sequence[float], value: float) -> tuple[int, float]:
+    n = min(bisect_right(axis, value), len(axis) - 1) - 1
+    return n, math.log(value / axis[n]) / math.log(axis[n + 1] / axis[n])
+
+
+def helium(temperature: float, pressure: float) -> Helium:
+    if not (COLDEST <= temperature <= WARMEST and LOWEST <= pressure <= HIGHEST):
+        raise OutOfRange(
+            f"the helium table covers 3 to 300 K and 6 to 25 atm, not {temperature:.4g} K at {pressure / 101_325:.4g} atm"
+        )
+    table = _table()
+    row, up = _place(table["pressures_Pa"], pressure)
+    column, along = _place(table["temperatures_K"], temperature)
+    corners = zip(
+        *(state for states in table["states"][row : row + 2] for state in states[column : column + 2]), strict=True
+    )
+    return Helium(*((a * (b / a) ** along) ** (1 - up) * (c * (d / c) ** along) ** up for a, b, c, d in corners))

@@ -1,0 +1,69 @@
+"""Interlocks on a helium compressor's own alarms, and on a start that nobody here asked for."""
+
+import math
+from typing import Annotated
+
+from controller.rig import Rig
+from controller.safety.check import Check
+from controller.snapshot import Snapshot
+from controller.wiring import Interlock
+from hal.compressor import words
+from hal.schema import Commands, Reads
+from hal.units import COUNT, SWITCH
+
+# How long a start counts as a cause, so that the alarm can be acknowledged with the compressor left running.
+STANDS = 60.0
+
+
+class CompressorSettings(Interlock, kw_only=True):
+    """The compressor reports a fault. The alarm says which, in words."""
+
+    channel: Annotated[str, Reads(COUNT)]
+    """The input on the compressor's "alarms" or "warnings" point."""
+
+
+class CompressorCheck(Check[CompressorSettings]):
+    Settings = CompressorSettings
+
+    def cause(self, snap: Snapshot) -> str | None:
+        mask = round(snap.need(self.settings.channel))
+        return f"the compressor reports that {words(mask)}" if mask else None
+
+    def rule(self) -> str:
+        return f"the compressor reports a fault on {self.settings.channel}"
+
+
+class SelfStartSettings(Interlock, kw_only=True):
+    """The compressor started without being told to: after a power cut or overheating, or from its own panel."""
+
+    output: Annotated[str, Commands(SWITCH)]
+    """The compressor's output."""
+
+
+class SelfStartCheck(Check[SelfStartSettings]):
+    Settings = SelfStartSettings
+
+    def __init__(self, settings: SelfStartSettings, rig: Rig) -> None:
+        super().__init__(settings, rig)
+        self._confirm = rig.outputs[settings.output].confirm
+        self._was_off = False
+        self._asked = self._started = -math.inf
+
+    def cause(self, snap: Snapshot) -> str | None:
+        name = self.settings.output
+        running = snap.value(name)
+        if self._was_off and snap.outputs[name]:
+            self._asked = snap.time
+        if running == 0:
+            self._was_off, self._started = True, -math.inf
+        elif running and self._was_off:
+            # A start that was asked for may arrive after the asking has stopped.
+            if snap.time - self._asked > self._confirm:
+                self._started = snap.time
+            self._was_off, self._asked = False, -math.inf
+        if snap.time - self._started < self.settings.delay + STANDS:
+            return f"{name} started by itself, or from its own panel"
+        return None
+
+    def rule(self) -> str:
+        return f"{self.settings.output} starts without being told to"

@@ -1,0 +1,122 @@
+"""Checks that a heater has the effect that it should. It knows nothing of setpoints, so it is always on.
+
+Two things cannot happen on a healthy rig: a heater that beats the cooler without warming its thermometer,
+and a thermometer that warms fast while its heater is off.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Annotated
+
+from controller.physics.polyline import log_log
+from controller.rig import Rig
+from controller.safety.check import Check
+from controller.snapshot import Snapshot
+from controller.thermal.cooler import Kelvin
+from controller.thermal.model import Model
+from controller.thermal.settings import NetworkSettings
+from controller.wiring import Interlock
+from hal.errors import BadInput
+from hal.schema import Commands, Duration, NotNegative, Positive, Reads, TemperatureDifference
+from hal.units import HEAT_CAPACITY, POWER, TEMPERATURE, TEMPERATURE_DIFFERENCE, TIME
+
+# The heat capacity is only roughly known, so a rise is judged with this much room either way.
+LEAST_SHARE = 0.25
+MOST_SHARE = 2.0
+OFF = 0.01  # of the heater's range
+
+HeatCapacity = Annotated[float, HEAT_CAPACITY, Positive]
+
+
+class HeaterSettings(Interlock, kw_only=True):
+    """A heater with no effect on its thermometer (broken, or the thermometer has fallen off), or one that is stuck on."""
+
+    heater: Annotated[str, Commands(POWER)]
+    """The heater's output."""
+    thermometer: Annotated[str, Reads(TEMPERATURE)]
+    """The input that it should warm."""
+    cooling: Annotated[float, POWER, NotNegative]
+    """The most that the cooler can ever take away. Power beyond this must warm the thermometer."""
+    load: Annotated[float, POWER, NotNegative] | None = None
+    """The most that can leak in with the heater off. Faster warming means that it is stuck on. Leave out to skip that."""
+    heat_capacity: HeatCapacity | dict[Kelvin, HeatCapacity] | None = None
+    """Of all that the heater warms: one figure, or { "20 K" = "10 J/K", "300 K" = "500 J/K" }. Usually from [network]."""
+    within: Duration = 30.0
+    """The least time over which it is judged: several times the thermometer's lag."""
+    rise: TemperatureDifference = 1.0
+    """The least change that is judged: well above the thermometer's noise."""
+
+
+class _Spell:
+    """A stretch of time in which the heater was high, or off."""
+
+    def __init__(self, now: float, temperature: float) -> None:
+        self.began, self.coldest = now, temperature
+        self.expected = 0.0
+        """Kelvin."""
+
+
+class HeaterCheck(Check[HeaterSettings]):
+    Settings = HeaterSettings
+
+    def __init__(self, settings: HeaterSettings, rig: Rig) -> None:
+        super().__init__(settings, rig)
+        self._top = rig.outputs[settings.heater].top
+        self._spell: _Spell | None = None
+        self._mode = ""
+        self._verdict: str | None = None
+        if settings.cooling >= self._top:
+            message = f"must be less than the `max` of {settings.heater}, or the check could never trip."
+            raise BadInput(message, key="cooling")
+        network = rig.optional(NetworkSettings)
+        if not settings.heat_capacity and not (network and settings.heater in Model(network).heaters.values()):
+            raise BadInput("give it a `heat_capacity`, since no body of [network] has this heater.")
+
+    @cached_property
+    def _heat_capacity(self) -> Callable[[float], float]:
+        given = self.settings.heat_capacity
+        if not given:
+            model = Model.of(self.rig)
+            mass = model.cold_mass(next(n for n, heater in model.heaters.items() if heater == self.settings.heater))
+            return lambda temperature: model.network.heat_capacity(temperature, mass)
+        points = given if isinstance(given, dict) else {1.0: given}
+        low, high = min(points), max(points)
+        law = log_log({low / 2: points[low], **points}.items())
+        return lambda temperature: law(min(max(temperature, low), high))
+
+    def cause(self, snap: Snapshot) -> str | None:
+        limits = self.settings
+        power, temperature = snap.outputs[limits.heater], snap.value(limits.thermometer)
+        off = power <= OFF * self._top and limits.load is not None
+        # A lost thermometer has its own alarm, and ends any procedure that uses it.
+        mode = "" if temperature is None else "high" if power > limits.cooling else "off" if off else ""
+        if mode != self._mode:
+            self._mode, self._spell, self._verdict = mode, None, None
+        if not mode or temperature is None:
+            return None
+        spell = self._spell = self._spell or _Spell(snap.time, temperature)
+        spell.coldest = min(spell.coldest, temperature)
+        watts = power - limits.cooling if mode == "high" else power + (limits.load or 0.0)
+        spell.expected += watts * snap.dt / self._heat_capacity(temperature)
+        seconds, risen = snap.time - spell.began, temperature - spell.coldest
+        if seconds >= limits.within and max(spell.expected, risen) >= limits.rise:
+            self._verdict = self._judge(spell.expected, risen, seconds)
+            self._spell = None
+        return self._verdict
+
+    def _judge(self, expected: float, risen: float, seconds: float) -> str | None:
+        heater, show = self.settings.heater, TEMPERATURE_DIFFERENCE.show
+        seen = f"{self.settings.thermometer} rose {show(round(risen, 2))} in {TIME.show(round(seconds))}"
+        if self._mode == "high" and risen < LEAST_SHARE * expected:
+            return (
+                f"{seen}, when {heater} should have warmed it by {show(round(expected, 1))} or more. "
+                "Has the thermometer fallen off, or is the heater open or cut off?"
+            )
+        if self._mode == "off" and risen > MOST_SHARE * expected:
+            return f"{seen} with {heater} off. Is the heater stuck on, or is heat leaking in?"
+        return None
+
+    def rule(self) -> str:
+        limits = self.settings
+        stuck = "" if limits.load is None else ", or warms fast with it off"
+        return f"{limits.thermometer} does not warm with {limits.heater} above {POWER.show(limits.cooling)}{stuck}"
