@@ -93,7 +93,8 @@ class Log:
         if found:
             advice = f"could be column {' or '.join(str(c.index + 1) for c in found)}. Give its number."
         elif (names := [c.heading for c in self.columns if c.heading]) and not wanted.isdecimal():
-            advice = f"is not a column. {suggest(wanted, [name if name.isprintable() else repr(name) for name in names[:60]])}"
+            shown = [name if name.isprintable() else repr(name) for name in names[:60]]
+            advice = f"is not a column. {suggest(wanted, shown)}"
         else:
             numbers = ", ".join(str(c.index + 1) for c in self.columns[:60] if c.kind == "number")
             advice = f"is not a column. Give a number from 1 to {len(self.columns)}; these hold numbers: {numbers}."

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.physics.rate_laws import LAWS, ROOM, Array
+from controller.physics.rate_laws import LAWS, Array
 
 MIN_POINTS = 6
 WINDOWS = (0.15, 0.3, 0.55, 0.95)
@@ -48,8 +48,6 @@ def forecast(times: Array, kelvins: Array, target: float) -> Forecast:
         return Forecast(None, None, None, "not-approaching")
     arrivals = np.concatenate([_arrivals(_knots(times, kelvins, window), target) for window in WINDOWS])
     misses = np.concatenate([_misses(times, kelvins, window) for window in WINDOWS])
-    if kelvins[-1] < target < ROOM - 10:
-        misses[np.isinf(arrivals)] *= 2  # left to itself, everything warms to room temperature in the end
     usable = ~np.isnan(arrivals)
     if not usable.any():
         return Forecast(None, None, None, "levelling-off")
@@ -118,6 +116,8 @@ def _misses(times: Array, kelvins: Array, window: float) -> Array:
 
 def _combine(now: float, seen: float, waits: Array, misses: Array) -> Forecast:
     waits = np.where(waits > FURTHEST * seen, math.inf, waits)
+    # People name a target that they expect to reach, so "never" and "not for ages" need better evidence.
+    misses = misses * (1 + np.minimum(waits / (20 * seen), 1.0))
 
     def quantile(share: float, power: int) -> float:
         weights = (misses + 1e-4) ** -power
