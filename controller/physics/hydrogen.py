@@ -1,0 +1,60 @@
+"""Saturated parahydrogen from 14 K to 31 K, from a table made with CoolProp."""
+
+import json
+import math
+from bisect import bisect_right
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+
+class NotLiquid(ValueError):
+    """There is no liquid hydrogen at this pressure or temperature, or none that the table holds."""
+
+
+class Saturated(NamedTuple):
+    """In SI. The transport properties and the specific heat are the liquid's."""
+
+    temperature: float
+    pressure: float
+    liquid_density: float
+    vapour_density: float
+    conductivity: float
+    viscosity: float
+    specific_heat: float
+    latent_heat: float
+
+
+@cache
+def _table() -> dict[str, list[float]]:
+    table: dict[str, list[float]] = json.loads((Path(__file__).parent / "data" / "hydrogen.json").read_bytes())
+    return table
+
+
+def _locate(column: str, value: float, unit: str) -> tuple[int, float]:
+    # Every property is nearly a power of every other, so the table is read on logarithmic axes.
+    axis = _table()[column]
+    if not axis[0] <= value <= axis[-1]:
+        raise NotLiquid(
+            f"liquid hydrogen is tabulated from {axis[0]:g} to {axis[-1]:g} {unit}, not at {value:g} {unit}"
+        )
+    row = min(bisect_right(axis, value), len(axis) - 1) - 1
+    return row, math.log(value / axis[row]) / math.log(axis[row + 1] / axis[row])
+
+
+def _read(column: str, row: int, part: float) -> float:
+    values = _table()[column]
+    return values[row] * math.pow(values[row + 1] / values[row], part)
+
+
+def saturated(pressure: float) -> Saturated:
+    row, part = _locate("pressure", pressure, "Pa")
+    return Saturated(*(_read(column, row, part) for column in Saturated._fields))
+
+
+def boiling_point(pressure: float) -> float:
+    return _read("temperature", *_locate("pressure", pressure, "Pa"))
+
+
+def vapour_pressure(temperature: float) -> float:
+    return _read("pressure", *_locate("temperature", temperature, "K"))

@@ -1,0 +1,98 @@
+"""Measures the plant from the crystal's heat balance.
+
+Over any stretch of time, the heat that the bare refrigerant gained is linear in four unknowns:
+
+    gained = -addenda * dT - lattice * (T/hot)^3 * dT - reject * (T - sink) dt + absorb * (cold - T) dt
+
+Each window of a few seconds is one row of a least-squares fit, which starts from the rig file's figures.
+"""
+
+from typing import NamedTuple
+
+import msgspec
+
+from controller.physics.magnetic_cycle import Crystal
+from controller.procedures.carnot.settings import CarnotSettings
+from controller.safety.switches import SwitchSettings
+
+WINDOW = 2.0  # s; long enough that the thermometer's noise and the readings' timing count for little
+SCATTER = 0.03  # K; the error of one row, as a change in the crystal's temperature
+KEPT = 0.8  # of what has been learnt, from one cycle to the next
+PLAUSIBLE = 5.0  # a conductance further than this factor from the rig file's is a fault, not a measurement
+
+
+class Terms(NamedTuple):
+    addenda: float
+    lattice: float
+    reject: float
+    absorb: float
+
+
+class Evidence(msgspec.Struct):
+    sums: list[list[float]] = msgspec.field(default_factory=lambda: [[0.0] * 5 for _ in range(4)])
+    """The normal equations, each with its right-hand side."""
+    fitted: Terms | None = None
+    travel: float | None = None
+
+
+class Estimator:
+    def __init__(self, evidence: Evidence, settings: CarnotSettings, switches: SwitchSettings) -> None:
+        self.evidence = evidence
+        self._settings, self._switch = settings, switches.reject
+        self._nominal = Terms(settings.crystal.addenda, 0.0, switches.reject.conductance, switches.absorb.conductance)
+        capacity = settings.crystal.crystal.response(settings.hot, settings.low_field)[0]
+        doubts = capacity / 4, capacity, self._nominal.reject / 2, self._nominal.absorb / 2
+        self._weights = [(SCATTER * 2 * capacity / doubt) ** 2 for doubt in doubts]
+        self._row, self._elapsed = [0.0] * 5, 0.0
+        self.terms = evidence.fitted or self._nominal
+
+    @property
+    def crystal(self) -> Crystal:
+        return self._crystal(self.terms)
+
+    @property
+    def travel(self) -> float:
+        return self._switch.travel if self.evidence.travel is None else self.evidence.travel
+
+    def timed(self, seconds: float) -> None:
+        """The reject switch took this long to close."""
+        self.evidence.travel = (self.travel + seconds) / 2
+
+    def observe(self, dt: float, terms: Terms, gained: float) -> None:
+        """`terms` are what each unknown is multiplied by, over the last `dt`."""
+        self._row = row = [total + part for total, part in zip(self._row, (*terms, gained), strict=True)]
+        self._elapsed += dt
+        if self._elapsed >= WINDOW:
+            for sums, factor in zip(self.evidence.sums, row, strict=False):
+                sums[:] = [total + factor * part for total, part in zip(sums, row, strict=True)]
+            self._row, self._elapsed = [0.0] * 5, 0.0
+
+    def fit(self) -> None:
+        """Once a cycle."""
+        rows = [list(sums) for sums in self.evidence.sums]
+        for n, (weight, nominal) in enumerate(zip(self._weights, self._nominal, strict=True)):
+            rows[n][n] += weight
+            rows[n][-1] += weight * nominal
+        if self._plausible(terms := Terms(*_solve(rows))):
+            self.terms = self.evidence.fitted = terms
+        self.evidence.sums = [[KEPT * total for total in sums] for sums in self.evidence.sums]
+
+    def _crystal(self, terms: Terms) -> Crystal:
+        settings = self._settings
+        return settings.crystal.crystal._replace(addenda=terms.addenda, lattice=terms.lattice / settings.hot**3)
+
+    def _plausible(self, terms: Terms) -> bool:
+        settings, ratios = self._settings, [terms.reject / self._nominal.reject, terms.absorb / self._nominal.absorb]
+        for temperature in (settings.cold - 3.0, settings.hot + 10.0):
+            found, nominal = (self._crystal(t).response(temperature, 0.0)[0] for t in (terms, self._nominal))
+            ratios.append(found / nominal)
+        return all(1 / PLAUSIBLE < ratio < PLAUSIBLE for ratio in ratios)
+
+
+def _solve(rows: list[list[float]]) -> list[float]:
+    # Gauss-Jordan, since the service must not import numpy. The matrix is positive definite, so needs no pivoting.
+    for n in range(len(rows)):
+        pivot = rows[n] = [value / rows[n][n] for value in rows[n]]
+        for other in (row for row in rows if row is not pivot):
+            other[:] = [value - other[n] * part for value, part in zip(other, pivot, strict=True)]
+    return [row[-1] for row in rows]

@@ -1,0 +1,94 @@
+"""The ramp gate: can the sink take the heat of the coming cycle, and if not, what is the best that it can take?"""
+
+from collections.abc import Callable, Generator
+
+import msgspec
+
+from controller.procedures.carnot.model import Model, Outcome, predict
+from controller.procedures.carnot.schedules import Plan
+from hal.units import TIME
+
+MARGIN = 0.25  # K under the limit, for the model's errors
+HALVINGS = 6
+WORTH_LIFTING = 0.02  # of the heat that the cycle would have lifted unhindered
+LONGEST_WAIT = 300.0  # s; after this it is better to look again
+
+Choice = tuple[Plan, Outcome]
+
+
+class Verdict(msgspec.Struct, frozen=True):
+    plan: Plan | None
+    """None if the sink can take no cycle that is worth making."""
+    wait: float = 0.0
+    """Before the ramp begins."""
+    delay: float = 0.0
+    """How much longer the cycle is for the slower ramp."""
+    why: str = ""
+    """Empty if the cycle goes ahead as it was asked for."""
+
+
+def still_fits(model: Model, plan: Plan, sink: float, limit: float) -> bool:
+    """The last look before the ramp. It allows a little drift since the verdict."""
+    return predict(model, plan, sink).warmest_sink <= limit - MARGIN / 2
+
+
+def judge(model: Model, plan: Plan, sink: float, limit: float) -> Generator[None, None, Verdict]:
+    """For a ramp that could begin with the sink at `sink`. It yields after each prediction, to be spread over scans."""
+    asked, aim = predict(model, plan, sink), limit - MARGIN
+    if asked.warmest_sink <= aim and asked.peak >= plan.peak - 1e-6:
+        return Verdict(plan)
+    cause = (
+        f"The sink would reach {asked.warmest_sink:.1f} K, against a limit of {limit:g} K, "
+        f"with the cooler at {model.health:.0%} of its model"
+    )
+    options = []
+    recovery = min(model.recovery_time(sink, model.setpoint), LONGEST_WAIT)
+    for wait in (0.0, recovery / 2, recovery) if recovery > 1.0 else (0.0,):
+        choices = yield from _eased(model, plan, model.recovered(sink, wait), aim)
+        options += [(wait, *choice) for choice in choices if choice[1].lifted > WORTH_LIFTING * abs(asked.lifted)]
+    if not options:
+        return Verdict(None, recovery, why=f"{cause}, and no smaller cycle is worth making")
+    wait, eased, outcome = max(options, key=lambda o: o[2].lifted / (o[0] + o[2].period + o[2].debt))
+    eased = msgspec.structs.replace(eased, peak=min(eased.peak, outcome.peak + 1e-6))
+    delay = max(outcome.period - asked.period, 0.0) if eased.ceiling != plan.ceiling else 0.0
+    return Verdict(eased, wait, delay, f"{cause}: {_remedies(plan, eased, wait, delay)}")
+
+
+def _eased(model: Model, plan: Plan, sink: float, aim: float) -> Generator[None, None, list[Choice]]:
+    """The plan itself if it fits; or else the highest peak field that does, and the fastest ramp that does."""
+    yield
+    whole = predict(model, plan, sink)
+    if whole.warmest_sink <= aim:
+        return [(plan, whole)]
+    if sink > aim:
+        return []
+    lower = yield from _most(model, sink, aim, lambda b: msgspec.structs.replace(plan, peak=b), plan.low, plan.peak)
+    if plan.fixed:
+        return lower
+    return lower + (yield from _most(model, sink, aim, plan.paced, aim - MARGIN, whole.warmest_crystal))
+
+
+def _most(
+    model: Model, sink: float, aim: float, plan_at: Callable[[float], Plan], low: float, high: float
+) -> Generator[None, None, list[Choice]]:
+    best: list[Choice] = []
+    for _ in range(HALVINGS):
+        yield
+        middle = (low + high) / 2
+        outcome = predict(model, plan_at(middle), sink)
+        if outcome.warmest_sink <= aim:
+            low, best = middle, [(plan_at(middle), outcome)]
+        else:
+            high = middle
+    return best
+
+
+def _remedies(asked: Plan, eased: Plan, wait: float, delay: float) -> str:
+    remedies = {
+        f"waiting {TIME.show(round(wait, 1))} for it to cool": wait > 0,
+        f"lowering the peak field to {eased.peak:.2f} T": eased.peak < asked.peak,
+        f"waiting {TIME.show(round(delay))} along the ramp, which holds the crystal under {eased.ceiling or 0:.1f} K": (
+            eased.ceiling != asked.ceiling
+        ),
+    }
+    return " and ".join(words for words, used in remedies.items() if used)

@@ -1,0 +1,97 @@
+"""Holds the sink at its setpoint, and measures what its cooler can lift."""
+
+import math
+
+import msgspec
+
+from controller.physics.step_response import Gains
+from controller.procedures.base import Demands
+from controller.procedures.carnot.settings import CarnotSettings
+from controller.procedures.health import CoolerHealth, HealthState
+from controller.procedures.loop import HeaterLoop, LoopState
+from controller.rig import Rig
+from controller.snapshot import Snapshot
+
+# The loop takes hold this far above the setpoint and then comes down, so that a cooler
+# which is stronger than its model never pulls the sink below the hydrogen.
+APPROACH = 0.7  # K
+BAND = 0.2  # K
+# Beyond BAND the heater is shut off over this many kelvin: faster than the loop could, when the cooler fails.
+TAPER = 0.5
+SUDDEN = 0.1  # a change of health that is believed at once; a smaller one has to last a long window
+
+
+class SinkState(msgspec.Struct):
+    loop: LoopState = msgspec.field(default_factory=LoopState)
+    quick: HealthState = msgspec.field(default_factory=HealthState)
+    slow: HealthState = msgspec.field(default_factory=HealthState)
+    health: float | None = None
+    above: float = APPROACH
+    powered: bool = False
+
+
+class Sink:
+    def __init__(self, state: SinkState, settings: CarnotSettings, rig: Rig) -> None:
+        self.state, self._settings = state, (sink := settings.sink)
+        self._cooler, self._lag = sink.cooler.cooler, settings.thermometer_lag
+        self._loop = HeaterLoop(state.loop, rig.outputs[sink.heater].top)
+        response = max(sink.response, 4 * rig.general.scan)
+        gain = sink.heat_capacity / response
+        self._gains, self._response = Gains(gain, gain / (4 * response), gain * self._lag), response
+        self._quick = CoolerHealth(state.quick, window=4 * response)
+        self._slow = CoolerHealth(state.slow, window=60 * response)
+        self._quick.interrupt()
+        self._slow.interrupt()
+        self.temperature: float | None = None
+        self._warming = 0.0
+
+    @property
+    def ready(self) -> bool:
+        """The loop has taken hold, and the cooler has been measured."""
+        return self.state.above < BAND and self.state.health is not None
+
+    def soon(self, seconds: float) -> float:
+        """Its temperature that far ahead, if it goes on as it is."""
+        return (self.temperature or 0.0) + self._warming * (self._lag + seconds)
+
+    def step(self, snap: Snapshot, came: float, coming: float) -> Demands:
+        """`came` watts came in through the reject switch over the last scan, and `coming` are expected in the next."""
+        sink, state = self._settings, self.state
+        temperature = snap.need(sink.thermometer)
+        if self.temperature is not None:
+            self._warming += (temperature - self.temperature - self._warming * snap.dt) / (snap.dt + self._response)
+        self.temperature = temperature
+        capacity = self._cooler.capacity(temperature)
+        if sink.compressor is None or snap.need(sink.compressor):
+            self._measure(snap.dt, capacity, snap.outputs[sink.heater] + came, temperature)
+        excess = temperature - sink.temperature - state.above
+        if state.above and excess < BAND + TAPER and (excess > -BAND or state.above < BAND):
+            state.above = state.above * math.exp(-snap.dt / (4 * self._response)) if state.above > 1e-3 else 0.0
+        # The loop is given the error, so that the approach does not look to it like a change of setpoint.
+        power = self._loop.step(0.0, excess, snap.dt, self._gains, capacity - coming)
+        allowed = self._loop.top * (1 - (excess + self._warming * self._lag - BAND) / TAPER)
+        demands = {sink.heater: min(power, max(allowed, 0.0))}
+        state.powered = state.powered or excess < BAND + 2 * TAPER
+        if sink.relay:
+            demands[sink.relay] = float(state.powered)
+        if sink.compressor:
+            demands[sink.compressor] = 1.0
+        return demands
+
+    def _measure(self, dt: float, capacity: float, load: float, temperature: float) -> None:
+        state, stored = self.state, self._settings.heat_capacity * temperature
+        self._quick.update(dt, capacity, load, stored)
+        self._slow.update(dt, capacity, load, stored)
+        quick, slow = self._quick.value, self._slow.value
+        if (
+            quick is not None
+            and not state.quick.elapsed
+            and (state.health is None or abs(quick - state.health) > SUDDEN)
+        ):
+            state.health, state.slow.value = quick, None
+            self._slow.interrupt()
+        elif slow is not None:
+            state.health = slow
+
+    def warning(self) -> str | None:
+        return self._slow.warning(self._settings.poor_health)
