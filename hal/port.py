@@ -120,7 +120,8 @@ class Port:
             write.checked = True
         self._failures, self._lost = 0, None
         # It keeps its beat, but makes up for no poll that it has missed.
-        self._poll_at = self._poll_at + self._period if began - self._poll_at < self._period else began + self._period
+        on_beat = 0 <= began - self._poll_at < self._period
+        self._poll_at = (self._poll_at if on_beat else began) + self._period
 
     async def _write_due(self) -> bool:
         """Write each output at most once, so that ever-changing demands cannot crowd out the poll."""

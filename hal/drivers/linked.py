@@ -33,14 +33,15 @@ class NumberedSettings(LinkSettings, kw_only=True):
     serial: str = ""
     """The serial number that `cryoctl probe` shows. With it, another unit of the same model is refused."""
 
-    def check_serial(self, found: str) -> None:
-        if self.serial and found.strip().lower() != self.serial.strip().lower():
-            raise WrongInstrument(f"serial number {found}", f"serial number {self.serial}")
-
 
 class WrongInstrument(LinkError):
     def __init__(self, found: str, wanted: str) -> None:
         super().__init__(f"the wrong instrument answers: {quoted(found)}, not {wanted}. Check the port and the cables")
+
+
+def check_serial(wanted: str, found: str) -> None:
+    if wanted and found.strip().lower() != wanted.strip().lower():
+        raise WrongInstrument(f"serial number {found}", f"serial number {wanted}")
 
 
 S = TypeVar("S", bound=LinkSettings)

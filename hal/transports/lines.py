@@ -7,6 +7,9 @@ from contextlib import suppress
 from hal.transports.endpoints import SerialFormat
 from hal.transports.link import Garbled, Link, Silence
 
+IDENTITY = r"^[A-Za-z][^,]*,[^,]+,"
+"""The reply to *IDN?: maker, model and more. No reading begins like this."""
+
 _NUMBER = re.compile(r"[-+]?(?:[0-9]{1,30}(?:\.[0-9]{0,30})?|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,3})?")
 _END = re.compile(rb"[\r\n]")
 

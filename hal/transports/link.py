@@ -25,6 +25,7 @@ class Garbled(LinkError):
 
     def __init__(self, reply: str | bytes) -> None:
         super().__init__(f"its reply {quoted(reply)} makes no sense. Check the baud rate, the cable and the driver")
+        self.reply = reply
 
 
 class Link:

@@ -1,0 +1,20 @@
+"""What the emulated magnet supplies share. The ramp itself is the twin's, which follows target and rate."""
+
+from typing import Any
+
+from hal.emulator import Emulator, Points
+
+_IDLE = dict.fromkeys(("current", "voltage", "quench", "fault", "target", "rate"), 0.0)
+
+
+class Stage(Points):
+    """A supply's power stage."""
+
+    def __init__(self, emulator: Emulator[Any]) -> None:
+        super().__init__(emulator, emulator.driver.points, _IDLE)
+
+    def number(self, point: str) -> float:
+        return self[point] or 0.0
+
+    def at(self, current: float) -> bool:
+        return abs(self.number("current") - current) < 0.02
