@@ -21,6 +21,17 @@ class Block(msgspec.Struct, array_like=True):
     bad: list[list[int]]
     """For each column, the rows whose missing value is bad rather than stale."""
 
+    def cut(self, first: int, end: int) -> "Block":
+        rows = slice(first, end)
+        return Block(
+            self.seqs[rows],
+            self.times[rows],
+            self.elapsed[rows],
+            self.states[rows],
+            [column[rows] for column in self.columns],
+            [[row - first for row in bad if first <= row < end] for bad in self.bad],
+        )
+
 
 _DECODER = msgspec.json.Decoder(Block)
 

@@ -1,9 +1,11 @@
 """Reads a store, even while the service writes it. Every call blocks, and none holds the writer up."""
 
 import json
+import math
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, Self
@@ -20,6 +22,7 @@ from hal.errors import Failure
 # Rows in one query. SQLite cannot empty its log while a query is open.
 _PAGE = 200
 _LAST = 2**63 - 1
+_START_UP = 5.0  # s from a first scan to its session
 
 
 class Reader:
@@ -103,6 +106,19 @@ class Reader:
             low, high = (middle, high) if not found or found[0] < (session, elapsed) else (low, middle - 1)
         return int(self._query("SELECT coalesce(max(last_seq), 0) FROM blocks WHERE last_seq <= ?", low)[0][0])
 
+    def first_moment(self, session: int) -> tuple[float, float]:
+        """The scan's time and the Unix time of a session's first sample, or else of its first event."""
+        for found, block in islice(self.blocks(self.frame_before(session, -math.inf)), 1):
+            if found == session:
+                return block.elapsed[0], block.times[0]
+        first = self._query("SELECT elapsed, time FROM events WHERE session = ? ORDER BY seq LIMIT 1", session)
+        return first[0] if first else (0.0, self.session(session).began)
+
+    def last_elapsed(self, session: int) -> float | None:
+        """The scan's time at a session's last sample."""
+        query = "SELECT last_elapsed FROM blocks WHERE last_seq = ? AND session = ?"
+        return next((row[0] for row in self._query(query, self.frame_before(session, math.inf), session)), None)
+
     def session_ids(self) -> list[int]:
         return [row[0] for row in self._query("SELECT id FROM sessions ORDER BY id")]
 
@@ -115,13 +131,11 @@ class Reader:
 
     def _bin_rollups(self, bins: Bins) -> None:
         query = "SELECT session, bucket, extremes FROM rollups WHERE width = ? AND bucket BETWEEN ? AND ?"
-        places: dict[int, list[tuple[str, int]]] = {}
+        places, horizon = cache(partial(self._places, bins.channels)), cache(self._horizon)
         for session, bucket, packed in self._query(query, bins.width, bins.start // bins.width, bins.end // bins.width):
-            if extremes := rollups.unpack(packed):
+            if (bucket + 1) * bins.width <= horizon(session) and (extremes := rollups.unpack(packed)):
                 index = bins.place(bucket * bins.width, self.session(session).every)
-                if session not in places:
-                    places[session] = self._places(session, bins.channels)
-                for name, place in places[session]:
+                for name, place in places(session):
                     if pair := extremes[place]:
                         bins.add(index, name, *pair)
 
@@ -136,14 +150,19 @@ class Reader:
             else:
                 stretches.append([first, last])
         for session, block in (found for first, last in stretches for found in self.blocks(first - 1, last)):
-            every = self.session(session).every
-            rows = [(row, bins.place(t, every)) for row, t in enumerate(block.times) if bins.start <= t <= bins.end]
-            for name, place in self._places(session, bins.channels):
+            every, end = self.session(session).every, min(bins.end, self._horizon(session))
+            rows = [(row, bins.place(t, every)) for row, t in enumerate(block.times) if bins.start <= t <= end]
+            for name, place in self._places(bins.channels, session):
                 for row, index in rows:
                     if (value := block.columns[place][row]) is not None:
                         bins.add(index, name, value, value)
 
-    def _places(self, session: int, channels: Sequence[str]) -> list[tuple[str, int]]:
+    def _horizon(self, session: int) -> float:
+        """A sped-up twin's calendar runs into the future. The next session takes that time back."""
+        later = self.session(session).speed > 1 and self._query("SELECT id FROM sessions WHERE id > ? LIMIT 1", session)
+        return self.session(later[0][0]).began - _START_UP if later else math.inf
+
+    def _places(self, channels: Sequence[str], session: int) -> list[tuple[str, int]]:
         return [(name, place) for place, name in enumerate(self.session(session).names) if name in channels]
 
     def _events(self, condition: str, *values: object) -> list[tuple[int, Event]]:

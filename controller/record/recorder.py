@@ -25,7 +25,7 @@ EVENTS_HELD = 10_000
 # Real seconds.
 STALLED_AFTER = 10.0
 RETRY_EVERY = 2.0
-LAST_WRITE = 5.0
+LAST_WRITE = 2.5
 DAMAGE_SHOWN = 3600.0
 
 _VITAL = ("start", "end", "trip", "gap")

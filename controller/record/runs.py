@@ -1,5 +1,6 @@
 """Finds the runs among the stored events."""
 
+import math
 from collections.abc import Iterable
 
 import msgspec
@@ -18,6 +19,8 @@ class Run(msgspec.Struct):
     """None while it runs, and for ever if the service died and came back with no memory of it."""
     cut_short: bool = False
     """A restart came in the middle of it, and it was not resumed."""
+    until: float = math.inf
+    """The scan's time at which it was over, if that came in its last session."""
     next_start: int | None = None
     """The `seq` of the event that began the next run."""
 
@@ -35,10 +38,12 @@ def find_runs(landmarks: Iterable[tuple[int, Event]]) -> list[Run]:
             runs.append(Run(len(runs) + 1, event, session, session))
             if run:
                 run.next_start = event.seq
+                run.until = min(run.until, event.elapsed) if session == run.last_session else run.until
         elif run is None or run.end:
             continue
         elif event.kind == "gap" and event.data.get("resumed"):
             run.last_session = session
         elif event.kind == "end":
             run.end, run.cut_short = event, session != run.last_session
+            run.until = math.inf if run.cut_short else event.elapsed
     return runs

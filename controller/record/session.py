@@ -1,6 +1,7 @@
 """What the store keeps of one spell of the service, so that its records can be understood without the rig file."""
 
 import re
+import time
 
 import msgspec
 
@@ -18,6 +19,8 @@ class Session(msgspec.Struct, kw_only=True):
     every: float
     """Seconds of rig time between frames."""
     speed: float = 1.0
+    began: float = 0.0
+    """Unix time by the computer's clock."""
     version: str = ""
     rig_file: str = ""
     rig_text: str = ""
@@ -37,6 +40,7 @@ def session_of(file: RigFile, description: Description, speed: float = 1.0) -> S
         description=description,
         every=max((file.rig.optional(RecordSettings) or RecordSettings()).every, description.scan_s),
         speed=speed,
+        began=time.time(),
         version=version("cryoctl"),
         rig_file=file.path.name,
         rig_text=without_secrets(file.text),

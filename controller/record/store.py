@@ -66,11 +66,13 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
             _format_of(look, path)
     db = sqlite3.connect(path, isolation_level=None)
     try:
+        if not (found := _format_of(db, path)):
+            db.execute("PRAGMA auto_vacuum = FULL")  # so that the file shrinks when its limit is lowered
         db.executescript(
-            """PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
+            """PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
             PRAGMA cache_size = -256; PRAGMA journal_size_limit = 4194304;"""
         )
-        _migrate(db, _format_of(db, path))
+        _migrate(db, found)
     except BaseException:
         db.close()
         raise

@@ -1,0 +1,159 @@
+"""The parts of a report that say how the test went."""
+
+from collections.abc import Iterator, Sequence
+
+from controller.description import ChannelInfo
+from controller.record.report import words
+from controller.record.report.band import Judgement, Spell
+from controller.record.report.markup import Markup, facts, join, section, table, tag
+from controller.record.report.model import UNDER_LOAD, Report
+
+MOST_ROWS = 500
+_HEADLINE_FIGURES = {"load_cycles": "Load cycles", "co2_used": "CO₂ used"}
+
+
+def result(report: Report) -> Markup:
+    judgement, main = report.judgement, report.channels.get(report.main or "")
+    tiles: list[tuple[str, str]] = []
+    finding = None
+    if main and (setpoint := report.traces.get("setpoint")):
+        ends = dict.fromkeys(words.quantity(x, main) for x in setpoint.spread[::2])
+        band = f" ± {words.difference(judgement.band, main, '')}" if judgement else ""
+        tiles.append(("Setpoint", " to ".join(ends) + band))
+    if main and judgement:
+        finding = _finding(report, judgement, main)
+        if judgement.fraction is not None:
+            tiles += [("Time in band", words.share(judgement.fraction)), ("Excursions", str(len(judgement.excursions)))]
+    elif main and (trace := report.traces.get(report.main)):
+        tiles.append((f"{main.label}, at the start", words.quantity(trace.first or 0.0, main)))
+        tiles.append(("Lowest", words.quantity(trace.spread[0], main)))
+        tiles.append(("At the end", words.quantity(trace.last or 0.0, main)))
+    for name, label in _HEADLINE_FIGURES.items():
+        if name in report.totals:
+            tiles.append((label, words.quantity(report.totals[name], report.channels[name])))
+    ended = tag("p", tag("strong", f"Why it ended: {report.ending}. "), report.reason) if report.ending else None
+    return section("Result", facts(tiles, "headline"), finding, ended)
+
+
+def _finding(report: Report, judgement: Judgement, main: ChannelInfo) -> Markup:
+    inside, outside, unknown = (words.length(judgement.seconds[verdict]) for verdict in ("in", "out", "unknown"))
+    if not judgement.total:
+        return tag(
+            "p", f"Nothing is counted as in band: the record ends before {report.judged_from}.", class_="finding"
+        )
+    if not (judgement.excursions or judgement.blanks):
+        return tag("p", f"{main.label} was in band at every sample, for {inside}.", class_="finding clean")
+    parts = [f"{main.label} was in band for {inside} of {words.length(judgement.total)}."]
+    if judgement.excursions:
+        worst = max((spell.worst for spell in judgement.excursions), key=abs)
+        parts.append(f"It was out of band for {outside}, at worst {words.difference(worst, main)} from the setpoint.")
+    if judgement.blanks:
+        parts.append(f"For {unknown} there are no data.")
+    return tag("p", " ".join(parts), class_="finding")
+
+
+def details(report: Report) -> Iterator[Markup]:
+    judgement, main = report.judgement, report.channels.get(report.main or "")
+    if main and judgement and judgement.total:
+        yield _time_in_band(report, judgement, main)
+        yield _excursions(report, judgement.excursions, main)
+        if judgement.blanks:
+            rows = [_span(spell) for spell in _longest(judgement.blanks)]
+            listed = table(["From", "To", "Length"], rows, (0, 1, 2))
+            yield section("Time without data", listed, _rest(judgement.blanks))
+    if main and report.moves:
+        yield _moves(report, main)
+    if report.restarts:
+        yield _restarts(report)
+    figures = [(report.channels[name], value) for name, value in report.totals.items() if name not in _HEADLINE_FIGURES]
+    if figures:
+        yield section("Figures at the end", facts((info.label, words.quantity(x, info)) for info, x in figures))
+
+
+def _time_in_band(report: Report, judgement: Judgement, main: ChannelInfo) -> Markup:
+    pairs = [
+        ("In band", words.length(judgement.seconds["in"])),
+        ("Out of band", words.length(judgement.seconds["out"])),
+        ("Without data", words.length(judgement.seconds["unknown"])),
+        ("Time judged", words.length(judgement.total)),
+    ]
+    if judgement.mean is not None and judgement.rms is not None:
+        pairs += [
+            ("Lowest deviation", words.difference(judgement.lowest, main)),
+            ("Highest deviation", words.difference(judgement.highest, main)),
+            ("Mean deviation", words.difference(judgement.mean, main)),
+            ("RMS deviation", words.difference(judgement.rms, main, "")),
+        ]
+    loaded = None
+    if report.specimen and (trace := report.traces.get(UNDER_LOAD)):
+        info = report.channels[report.specimen]
+        least, mean, greatest = (words.quantity(x, info) for x in trace.spread)
+        loaded = tag(
+            "p", f"While the test machine had its permit, {info.label} read from {least} to {greatest}, mean {mean}."
+        )
+    method = (
+        f"{main.label} is judged from {words.stopwatch(judgement.begins or 0.0)}, when {report.judged_from}, to "
+        f"{words.stopwatch(judgement.ends)}, against the setpoint of each moment. Times are h:mm:ss from the start. "
+        f"A sample stands for the time until the next, if that is at most {words.length(judgement.max_gap)}. "
+        "Longer gaps, restarts and bad readings never count as in band. "
+        "No allowance is made for measurement uncertainty."
+    )
+    return section("Time in band", facts(pairs), loaded, tag("p", method, class_="small"), class_="whole")
+
+
+def _excursions(report: Report, spells: Sequence[Spell], main: ChannelInfo) -> Markup:
+    if not spells:
+        return section("Excursions", tag("p", "None was recorded."))
+    loaded, counted = bool(report.permit), "load_cycles" in report.totals
+    rows = [
+        [
+            *_span(spell),
+            words.difference(spell.worst, main),
+            *[words.length(spell.permitted)] * loaded,
+            *[words.number(spell.cycles)] * counted,
+            "after a setpoint change" if spell.moved else "",
+        ]
+        for spell in _longest(spells)
+    ]
+    header = ["From", "To", "Length", "Worst deviation", *["Machine permitted"] * loaded, *["Load cycles"] * counted]
+    return section("Excursions", table([*header, "Remark"], rows, range(len(header))), _rest(spells))
+
+
+def _moves(report: Report, main: ChannelInfo) -> Markup:
+    rows = [
+        [
+            words.stopwatch(move.start),
+            words.quantity(move.before, main),
+            words.quantity(move.after, main),
+            f"ramp over {words.length(move.end - move.start)}" if move.end > move.start else "step",
+        ]
+        for move in report.moves[:MOST_ROWS]
+    ]
+    listed = table(["Time", "From", "To", "How"], rows, (0, 1, 2))
+    return section("Setpoint changes", listed, _rest(report.moves, "first"))
+
+
+def _restarts(report: Report) -> Markup:
+    rows = [
+        [
+            words.stopwatch(time),
+            "not known" if event.data.get("seconds") is None else words.length(event.data["seconds"]),
+            "The run was resumed" if event.data.get("resumed") else "The run was not resumed",
+        ]
+        for time, event in report.restarts
+    ]
+    return section("Restarts of the controller", table(["Back at", "Away for", "Outcome"], rows, (0, 1)))
+
+
+def _span(spell: Spell) -> list[str]:
+    length = words.length(spell.end - spell.start) if spell.end > spell.start else "one sample"
+    return [words.stopwatch(spell.start), words.stopwatch(spell.end), length]
+
+
+def _longest(spells: Sequence[Spell]) -> list[Spell]:
+    return sorted(sorted(spells, key=lambda spell: spell.start - spell.end)[:MOST_ROWS], key=lambda spell: spell.start)
+
+
+def _rest(items: Sequence[object], which: str = "longest") -> Markup:
+    rest = f"These are the {MOST_ROWS} {which} of {len(items)}. cryoctl report --json lists them all."
+    return join([tag("p", rest, class_="small") if len(items) > MOST_ROWS else None])

@@ -1,0 +1,82 @@
+"""Works another logger's file up into a report."""
+
+import hashlib
+import math
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+
+from controller.description import ChannelInfo
+from controller.logs.reader import Column, Log
+from controller.record.report.band import Judgement, Sample
+from controller.record.report.model import DEVIATION, Report
+from controller.record.report.traces import Traces
+from controller.record.settings import ReportSettings
+from hal.errors import BadInput
+from hal.units import TEMPERATURE
+
+GAP_STEPS = 3
+"""Rows further apart than this many usual steps have a gap between them."""
+
+
+def report_of_log(log: Log, column: Column, setpoint: float, band: float, max_gap: float | None) -> Report:
+    """`column` has been measured as a temperature."""
+    duration, step = _survey(log, column)
+    max_gap = max_gap or GAP_STEPS * step
+    judgement, traces = Judgement(band, max_gap, None, duration), Traces(duration, max_gap)
+    for times, (values,) in log.blocks([column]):
+        at, kelvin = np.array(times), np.array(values, dtype=float)
+        for time, value in zip(times, kelvin.tolist(), strict=True):
+            judgement.add(Sample(time, value, setpoint))
+        # The band may have been reached on the block's last row, which has yet to be counted: it is in band anyway.
+        begins = math.inf if judgement.begins is None else judgement.begins
+        deviation = np.where(at >= begins, kelvin - setpoint, np.nan)
+        traces.add(at, {"logged": kelvin, "setpoint": np.full(len(at), setpoint), DEVIATION: deviation})
+    judgement.finish()
+    if not traces.get("logged"):
+        raise BadInput(f"{column.label} has no temperatures in it. Check --column and --unit.", file=str(log.path))
+    with log.path.open("rb") as file:
+        checksum = hashlib.file_digest(file, "sha256").hexdigest()
+    return Report(
+        fields=ReportSettings(),
+        source=log.path.name,
+        # cryoctl's own twin writes its true values beside the readings.
+        simulated=any(other.heading.startswith("true_") for other in log.columns),
+        started=log.started(),
+        duration=duration,
+        channels={"logged": _channel(column)},
+        traces=traces,
+        main="logged",
+        judgement=judgement,
+        judged_from="the band was first reached",
+        checksum=checksum,
+        notes=list(log.notes),
+    )
+
+
+def _survey(log: Log, column: Column) -> tuple[float, float]:
+    """The log's length, and the median time between its rows."""
+    steps: Counter[float] = Counter()
+    last = 0.0
+    for times, _ in log.blocks([column]):
+        steps.update(float(f"{b - a:.3g}") for a, b in pairwise([last, *times]) if b > a)
+        last = times[-1]
+    if not steps:
+        raise BadInput("has no two rows with different times. Check --time.", file=str(log.path))
+    ordered = sorted(steps)
+    counts = np.cumsum([steps[step] for step in ordered])
+    return last, ordered[int(np.searchsorted(counts, counts[-1] / 2))]
+
+
+def _channel(column: Column) -> ChannelInfo:
+    return ChannelInfo(
+        label=column.name or column.label,
+        role="input",
+        dimension=TEMPERATURE.name,
+        unit=TEMPERATURE.si,
+        column=column.label,
+        display_unit=column.unit,
+        scale=TEMPERATURE.scales[column.unit],
+        offset=TEMPERATURE.offsets.get(column.unit, 0.0),
+    )
