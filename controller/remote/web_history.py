@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from controller.hub import Hub
+from controller.messages import Event
 from controller.record.reader import Reader
 from controller.threads import in_thread
 from hal.errors import BadInput, Failure, quoted
@@ -40,7 +41,7 @@ class Archive:
         return await self._ask(lambda reader: reader.history(channels, start, end, points))
 
     async def events(self) -> bytes:
-        return await self._ask(lambda reader: reader.latest_events(EVENTS))
+        return await self._ask(_latest_events)
 
     async def _ask(self, question: Callable[[Reader], Any]) -> bytes:
         if len(self._questions) >= MOST_WAITING:
@@ -70,6 +71,14 @@ class Archive:
         except Failure:
             # Its own words name a path, which a stranger need not see.
             raise Failure("There is no readable store.") from None
+
+
+def _latest_events(reader: Reader) -> list[Event]:
+    """The last run's start is among them, however long ago it was."""
+    events = reader.latest_events(EVENTS)
+    if any(event.kind == "start" for event in events):
+        return events
+    return [event for _, event in reader.landmarks() if event.kind == "start"][-1:] + events
 
 
 def _number(query: Mapping[str, str], key: str, low: float, high: float) -> float:

@@ -54,6 +54,7 @@ class Live:
         if not self._watchers:
             self._remember(self._feed.drain(), _VALUES_KEPT)
         hello = {"description": hub.description, "speed": hub.speed, "period": self._period, "edition": edition}
+        hello["network"] = _network(hub.file.document.get("network", {}))
         watcher: Watcher = asyncio.Queue(BACKLOG)
         watcher.put_nowait(self._message(list(self._samples), list(self._events), hello=hello))
         self._watchers[watcher] = drop
@@ -107,6 +108,15 @@ def thin(frames: Sequence[Frame], most: int) -> list[Sample]:
         good = [[value for value in column if value is not None] for column in columns]
         samples.append((group[-1].time, [min(c, default=None) for c in good], [max(c, default=None) for c in good]))
     return samples
+
+
+def _network(table: dict[str, Any]) -> dict[str, Any]:
+    """What is joined to what in a cryostat, for its schematic."""
+    return {
+        "bodies": {name: body.get("inside") for name, body in table.get("bodies", {}).items()},
+        "cooled": [cooler["body"] for cooler in table.get("coolers", {}).values()],
+        "links": [link["between"] for link in table.get("links", {}).values()],
+    }
 
 
 def _settings(hub: Hub, status: Status) -> dict[str, dict[str, Any]]:

@@ -1,0 +1,82 @@
+// The interlocks, the event log and the channels.
+
+import { $, fill, html, setAttribute, setText, tag } from "./dom.js";
+import { capital, moment } from "./format.js";
+
+const EVENT_TONES = { trip: "trip", warning: "warning", gap: "warning", clear: "good", start: "active" };
+const ROUTINE = ["state", "note", "instrument"];
+const GROUPS = { input: "Inputs", output: "Outputs, as set", figure: "Worked out" };
+
+export function showInterlocks({ description, status }) {
+  const levels = new Map(status.alarms.map((alarm) => [alarm.name, alarm.level]));
+  const rank = (name) => ["trip", "warning", undefined].indexOf(levels.get(name));
+  const names = Object.keys(description.interlocks).sort((a, b) => rank(a) - rank(b));
+  const clear = names.filter((name) => !levels.has(name)).length;
+  setText($("interlock-count"), names.length ? `${clear} of ${names.length} clear` : "This rig has none");
+  fill($("interlock-list"), names.map((name) => [name, levels.get(name)]), (rows) =>
+    rows.map(([name, level]) => {
+      const { action, rule } = description.interlocks[name];
+      return html(
+        "li",
+        {},
+        html("span", {}, capital(name)),
+        level ? tag(level, level === "trip" ? "Tripped" : "Warning") : tag("good", "Clear"),
+        html("span", { class: "note" }, `${action === "trip" ? "Trips" : "Warns"}: ${rule}`),
+      );
+    }),
+  );
+}
+
+const eventRows = new WeakMap();
+
+export function showEvents({ events }) {
+  const wanted = events.filter((event) => !$("only-alarms").checked || !ROUTINE.includes(event.kind)).reverse();
+  const rows = wanted.map((event) => eventRows.get(event) ?? eventRows.set(event, eventRow(event)).get(event));
+  // Rows that stay are left in place, so that somebody reading further down is not scrolled.
+  const [list, staying] = [$("event-list"), new Set(rows)];
+  for (const row of [...list.children]) if (!staying.has(row)) row.remove();
+  let next = list.firstElementChild;
+  for (const row of rows) {
+    if (row === next) next = next.nextElementSibling;
+    else list.insertBefore(row, next);
+  }
+}
+
+function eventRow({ time, kind, name, message, data }) {
+  const tone = data.ok === false ? "warning" : (EVENT_TONES[kind] ?? "plain");
+  const subject = ["state", "instrument"].includes(kind) && html("b", {}, `${capital(name)}: `);
+  const source = kind === "command" && html("span", { class: "note" }, ` (${name}, from ${data.source})`);
+  return html("li", {}, html("time", {}, moment(time)), tag(tone, capital(kind)), html("span", {}, subject, message, source));
+}
+
+/** Builds the list of every channel, and returns what keeps it current. */
+export function channelList(rig, charts) {
+  const rows = rig.names.map((name) => {
+    const { label, instrument, sensor } = rig.channels[name];
+    const box = html("input", { type: "checkbox", "aria-label": `Chart ${label}`, onchange: () => choose(name, box) });
+    box.checked = charts.chosen.includes(name);
+    const value = html("b", { class: "perishable" });
+    const title = [name, instrument, sensor].filter(Boolean).join(" · ");
+    return { name, value, node: html("li", { "data-channel": name }, html("label", { title }, box, html("span", {}, label), value)) };
+  });
+  function choose(name, box) {
+    const done = charts.choose(name, box.checked);
+    box.checked &&= done;
+    setText($("channel-note"), done ? "Tick one to chart it" : "The charts are full: untick another first");
+  }
+  for (const [role, title] of Object.entries(GROUPS)) {
+    const nodes = rows.filter((row) => rig.channels[row.name].role === role).map((row) => row.node);
+    if (nodes.length) $("channel-groups").append(html("h3", {}, title), html("ul", {}, nodes));
+  }
+  $("channel-filter").hidden = rows.length < 40;
+  $("channel-filter").oninput = ({ target }) => {
+    const sought = target.value.trim().toLowerCase();
+    for (const { name, node } of rows) node.hidden = !`${name} ${rig.channels[name].label}`.toLowerCase().includes(sought);
+  };
+  return () => {
+    for (const { name, value } of rows) {
+      setText(value, rig.text(name));
+      setAttribute(value, "data-tone", rig.doubt(name) && "trip");
+    }
+  };
+}

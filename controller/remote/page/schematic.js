@@ -1,0 +1,60 @@
+// Chooses a drawing from what the rig's channels are for. Outputs that it has no place for become tiles.
+
+import { $, fill, html } from "./dom.js";
+import { drawChamber } from "./draw-chamber.js";
+import { drawCryostat } from "./draw-cryostat.js";
+import { drawLiquefier } from "./draw-liquefier.js";
+import { isSwitch } from "./format.js";
+import { Sheet } from "./sheet.js";
+
+const MOST_TILES = 24;
+
+/** Returns what keeps the schematic current. */
+export function schematic(rig) {
+  const draw = choose(rig);
+  return () => {
+    fill($("drawing"), rig.names.map((name) => rig.text(name)), () => {
+      const sheet = new Sheet(rig);
+      return draw ? [sheet.finish(draw(sheet, rig)), tiles(rig, otherOutputs(rig, sheet))].flat() : byInstrument(rig);
+    });
+    fill($("held"), rig.status.blocked, (blocked) =>
+      Object.entries(blocked).map(([name, why]) => html("li", {}, `${rig.channels[name]?.label ?? name} is held back: ${why}`)),
+    );
+  };
+}
+
+function choose(rig) {
+  if (rig.role("hold.chamber")) return drawChamber;
+  if (rig.role("carnot.crystal.thermometer")) return drawLiquefier;
+  return Object.keys(rig.network.bodies).length ? drawCryostat : null;
+}
+
+const otherOutputs = (rig, sheet) => rig.names.filter((name) => rig.channels[name].role === "output" && !sheet.drawn.has(name));
+
+/** For a rig of no known kind: what is wired to each instrument, the outputs and switches first. */
+function byInstrument(rig) {
+  const wired = rig.names.filter((name) => rig.channels[name].instrument);
+  const rank = (name) => (rig.channels[name].role === "output" ? 0 : isSwitch(rig.channels[name]) ? 1 : 2);
+  const shown = wired.sort((a, b) => rank(a) - rank(b)).slice(0, MOST_TILES);
+  const instrument = (name) => rig.channels[name].instrument;
+  const groups = [...new Set(shown.map(instrument))].flatMap((each) => [
+    html("h3", {}, each),
+    tiles(rig, shown.filter((name) => instrument(name) === each)),
+  ]);
+  const rest = wired.length - shown.length;
+  return [...groups, rest > 0 && html("p", { class: "note" }, `${rest} more are under Channels.`)];
+}
+
+const tiles = (rig, names) => names.length > 0 && html("ul", { class: "tiles" }, names.map((name) => tile(rig, name)));
+
+function tile(rig, name) {
+  const [channel, value] = [rig.channels[name], rig.value(name)];
+  const lamp = isSwitch(channel) && html("span", { class: "lamp" });
+  const meter = !lamp && channel.max !== null && html("meter", { min: channel.min, max: channel.max, value, "aria-hidden": true });
+  return html(
+    "li",
+    { "data-channel": name, "data-on": Boolean(lamp && value), "data-doubt": rig.doubt(name) },
+    html("span", { class: "note" }, channel.label),
+    html("b", {}, lamp, rig.text(name), meter),
+  );
+}
