@@ -36,7 +36,7 @@ def _place(axis: Sequence[float], value: float) -> tuple[int, float]:
 def helium(temperature: float, pressure: float) -> Helium:
     if not (COLDEST <= temperature <= WARMEST and LOWEST <= pressure <= HIGHEST):
         raise OutOfRange(
-            f"the helium table covers 3 to 300 K and 6 to 25 atm, not {temperature:.4g} K at {pressure / 101_325:.4g} atm"
+            f"helium is tabulated for 3-300 K and 6-25 atm, not {temperature:.4g} K at {pressure / 101_325:.4g} atm"
         )
     table = _table()
     row, up = _place(table["pressures_Pa"], pressure)

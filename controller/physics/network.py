@@ -14,6 +14,7 @@ from controller.physics.paths import Path
 from controller.physics.polyline import Polyline
 
 SHORTEST_STEP = 1e-9
+GROWTH = 1.25  # from one step to the next; with more, most would have to be tried twice
 
 
 class Body:
@@ -114,7 +115,7 @@ class Network:
         """All the way through `duration`."""
         dt = duration
         while duration > 0:
-            step = self.step(temperatures, min(2 * dt, duration), drive, change)
+            step = self.step(temperatures, min(GROWTH * dt, duration), drive, change)
             dt, temperatures, duration = step.dt, step.temperatures, duration - step.dt
             yield step
 

@@ -44,6 +44,12 @@ class HeaterLoop:
         state = self.state
         state.softened, state.smoothed, state.power, state.carry_on = temperature, temperature, power, True
 
+    def follow(self, setpoint: float, temperature: float, dt: float, gains: Gains, feed_forward: float = 0.0) -> float:
+        """`step`, for a setpoint that never jumps and must not be lagged behind."""
+        if self.state.softened is not None:
+            self.state.softened = setpoint
+        return self.step(setpoint, temperature, dt, gains, feed_forward)
+
     def step(self, setpoint: float, temperature: float, dt: float, gains: Gains, feed_forward: float = 0.0) -> float:
         """The heater power, from 0 to `top`. The gains may change from one step to the next."""
         state, pid = self.state, self._pid

@@ -29,7 +29,7 @@ HeatCapacity = Annotated[float, HEAT_CAPACITY, Positive]
 
 
 class HeaterSettings(Interlock, kw_only=True):
-    """A heater with no effect on its thermometer (broken, or the thermometer has fallen off), or one that is stuck on."""
+    """A heater that does not warm its thermometer (it is open, or that has fallen off), or that is stuck on."""
 
     heater: Annotated[str, Commands(POWER)]
     """The heater's output."""
@@ -38,9 +38,9 @@ class HeaterSettings(Interlock, kw_only=True):
     cooling: Annotated[float, POWER, NotNegative]
     """The most that the cooler can ever take away. Power beyond this must warm the thermometer."""
     load: Annotated[float, POWER, NotNegative] | None = None
-    """The most that can leak in with the heater off. Faster warming means that it is stuck on. Leave out to skip that."""
+    """The most that can leak in. Faster warming with the heater off means that it is stuck on. Optional."""
     heat_capacity: HeatCapacity | dict[Kelvin, HeatCapacity] | None = None
-    """Of all that the heater warms: one figure, or { "20 K" = "10 J/K", "300 K" = "500 J/K" }. Usually from [network]."""
+    """Of all that it warms, if not from [network]: one figure, or { "20 K" = "10 J/K", "300 K" = "500 J/K" }."""
     within: Duration = 30.0
     """The least time over which it is judged: several times the thermometer's lag."""
     rise: TemperatureDifference = 1.0

@@ -1,68 +1,72 @@
 """Reads a small table of numbers that a user saved: a capacity map, a heat capacity, a measured cycle."""
 
-import csv
-import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
+from hal import cells
 from hal.errors import BadInput, quoted
 from hal.text import read_text
 
 MAX_BYTES = 1024 * 1024
+LONGEST_LINE = 10_000
 LARGEST = 1e12
 
 
 def read_columns(path: Path, names: Sequence[str], most: int = 2000) -> list[tuple[float, ...]]:
     """Up to `most` rows of the named columns. The names carry the units, so the header is not optional."""
-    wanted = [name.lower() for name in names]
-    lines = _lines(path)
-    for _, line in lines:
-        delimiter = next((mark for mark in "\t;," if mark in line), " ")
-        header = [cell.lower() for cell in _cells(line, delimiter)]
-        if set(wanted) <= set(header):
-            break
-    else:
-        raise BadInput(f"has no header with the columns {', '.join(names)}. Add one above the rows.", file=str(path))
-    if twice := [name for name in names if header.count(name.lower()) > 1]:
-        raise BadInput(f"has two columns named {twice[0]}. Rename one of them.", file=str(path))
-    rows: list[tuple[float, ...]] = []
-    for number, line in lines:
-        cells = _cells(line, delimiter)
-        try:
-            if len(rows) == most:
-                raise BadInput(f"has more than the limit of {most} rows. Thin it out.")
-            if not max(map(header.index, wanted)) < len(cells) <= len(header):
-                raise BadInput(f"has {len(cells)} cells, but the header has {len(header)}. Mend the row.")
-            rows.append(tuple(_number(cells[header.index(name)]) for name in wanted))
-        except BadInput as error:
-            error.file, error.line = str(path), number
-            raise
-    if len(rows) < 2:
-        raise BadInput("has fewer than two rows under its header. Add the rest.", file=str(path))
-    return rows
-
-
-def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), start=1):
-        if line.strip(" \t,;\xa0") and not line.lstrip(' \t"').startswith("#"):
-            yield number, line[:10_000]
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _number(cell: str) -> float:
-    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell):
-        raise BadInput(f"the comma in {cell!r} could mark thousands or decimals. Save the file with decimal points.")
+    lines = [(n, line) for n, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1) if re.search(r"\w", line)]
     try:
-        value = float(cell.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        value = math.nan
-    if not abs(value) < LARGEST:
-        raise BadInput(f"{quoted(cell)} is not a number that can be used. Mend or remove the row.")
-    return value
+        start, separator, header = _header(lines, names)
+        body = [
+            (n, _split(line, separator)) for n, line in lines[start + 1 :] if not line.lstrip(' \t"').startswith("#")
+        ]
+        if not 2 <= len(body) <= most:
+            raise BadInput(f"has {len(body)} rows under its header. It takes from 2 to {most}.")
+        places = [header.index(_key(name)) for name in names]
+        decimal = cells.decimal_mark(cell for _, row in body for place in places for cell in row[place : place + 1])
+        return [_row(row, places, len(header), decimal, line) for line, row in body]
+    except BadInput as error:
+        error.file = str(path)
+        raise
+
+
+def _key(heading: str) -> str:
+    """The same for "T_K", "T (K)" and "t/K"."""
+    return re.sub(r"[^a-z0-9]", "", heading.lower().replace("³", "3"))
+
+
+def _split(line: str, separator: str) -> list[str]:
+    row = [cell.strip() for cell in cells.split(line, separator)]
+    while row and not row[-1]:
+        row.pop()
+    return row
+
+
+def _header(lines: Sequence[tuple[int, str]], names: Sequence[str]) -> tuple[int, str, list[str]]:
+    for start, (number, line) in enumerate(lines[:200]):
+        for separator in cells.SEPARATORS:
+            header = [_key(cell) for cell in _split(line[:LONGEST_LINE].lstrip("#"), separator)]
+            counts = [header.count(_key(name)) for name in names]
+            if min(counts) > 0 and not (line.startswith("#") and separator == " " and len(header) > len(names)):
+                if max(counts) > 1:
+                    raise BadInput(
+                        f"has two columns named {names[counts.index(max(counts))]}. Rename one.", line=number
+                    )
+                return start, separator, header
+    raise BadInput(f"has no header with the columns {', '.join(names)}. Add one above the rows.")
+
+
+def _row(row: Sequence[str], places: Sequence[int], width: int, decimal: str | None, line: int) -> tuple[float, ...]:
+    if not max(places) < len(row) <= width:
+        raise BadInput(f"has {len(row)} cells, but the header has {width}. Mend the row.", line=line)
+    values = []
+    for place in places:
+        try:
+            value = cells.number(row[place], decimal)
+        except BadInput as error:
+            raise BadInput(f"{error.message} Save the file with decimal points.", line=line) from None
+        if value is None or abs(value) > LARGEST:
+            raise BadInput(f"{quoted(row[place])} is not a number that can be used. Mend the row.", line=line)
+        values.append(value)
+    return tuple(values)

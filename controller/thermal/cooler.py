@@ -25,7 +25,7 @@ Watts = Annotated[float, POWER, Within(0.0, 1e6)]
 
 
 class CoolerStage(Section, kw_only=True, dict=True):
-    """One stage of a cold head: give it a `regenerator` or a `regenerator_file`, a `head`, a `map`, or only `points`."""
+    """One stage of a cold head: give it a `regenerator`, `regenerator_file`, `head` or `map`, or only `points`."""
 
     regenerator: str | None = None
     """Use the regenerator model, with this solid: Pb, Cu, stainless, Er3Ni, HoCu2 or GOS."""

@@ -48,6 +48,8 @@ class BodySettings(Section, kw_only=True):
     """The input that measures it."""
     heater: Annotated[str, Drives(units.POWER)] | None = None
     """The output that heats it."""
+    response: Duration = 15.0
+    """How quickly its heater is made to act where no gains are given: several times the thermometer's lag."""
     load: Watts = 0.0
     """A steady heat input, such as an amplifier's."""
     target: Kelvin | None = None

@@ -1,0 +1,118 @@
+"""Stops the cooler and brings every body up to where the cryostat can be opened."""
+
+from functools import cached_property
+from typing import ClassVar
+
+from controller.physics.step_response import Gains
+from controller.procedures.base import Demands, Procedure, Progress
+from controller.procedures.cryostat import heating, model_gains
+from controller.procedures.loop import HeaterLoop, LoopState
+from controller.procedures.regulate import Rate
+from controller.rig import Rig
+from controller.snapshot import Snapshot, Trip
+from controller.thermal.cooler import Kelvin
+from controller.thermal.model import Model
+from hal.errors import BadInput
+from hal.schema import Duration, Section
+from hal.units import TEMPERATURE, TIME
+
+BEYOND = 1.0  # K above the target that the heaters aim for, so that bodies without one get there too
+PLAN_EVERY = 10.0
+
+
+class WarmupSettings(Section, kw_only=True):
+    """Stop the compressor, and warm every body of [network] with the heaters that it has."""
+
+    target: Kelvin = 290.0
+    """It ends when every thermometer reads this or more. Keep it above the room's dew point."""
+    rate: Rate = 1 / 60
+    """The heaters warm their bodies no faster than this."""
+    timeout: Duration = 259_200.0
+    """Give up if it is not warm after this long."""
+
+
+class WarmupState(Progress):
+    loops: dict[str, LoopState] = {}
+    ceilings: dict[str, float] = {}
+    """For each heater, the warmest that the rate allows now."""
+
+
+class Warmup(Procedure[WarmupSettings, WarmupState]):
+    NAME = "warmup"
+    Settings = WarmupSettings
+    State = WarmupState
+    FIGURES: ClassVar = {"setpoint": TEMPERATURE, "time_left": TIME}
+
+    def __init__(self, rig: Rig, memory: dict[str, float]) -> None:
+        super().__init__(rig, memory)
+        self.model = Model.of(rig)
+        if not self.model.thermometers:
+            raise BadInput("no body of [network] has a `thermometer`, so it could never end. Add one.", key="warmup")
+        self._heated = {n: heater for n, heater in self.model.heaters.items() if n in self.model.thermometers}
+        self._gains: dict[int, Gains] = {}
+        self._plan_at = 0.0
+
+    @cached_property
+    def loops(self) -> dict[int, HeaterLoop]:
+        return {
+            n: HeaterLoop(self.state.loops.setdefault(heater, LoopState()), self.rig.outputs[heater].top)
+            for n, heater in self._heated.items()
+        }
+
+    def headline(self) -> tuple[str | None, float | None]:
+        return list(self.model.thermometers.values())[-1], None
+
+    def step(self, snap: Snapshot) -> Demands:
+        settings, compressor = self.settings, self.model.settings.compressor
+        temperatures = {n: snap.need(name) for n, name in self.model.thermometers.items()}
+        self.figures["setpoint"] = settings.target
+        if compressor and snap.value(compressor.run) != 0:
+            if self.state.phase == "starting":
+                self.state.reason = "Waiting for the compressor to stop"
+                self.allow(snap, compressor.timeout, "the compressor to stop")
+                return {compressor.run: 0.0}
+            if snap.value(compressor.run):
+                raise Trip("compressor-started", f"{compressor.run} has started during the warm-up")
+        if self.state.phase == "starting":
+            self.enter(snap.time, "warming", f"Warming to {self.rig.show(settings.target, TEMPERATURE)}")
+        if snap.time >= self._plan_at:
+            self._plan(snap, temperatures)
+        if min(temperatures.values()) >= settings.target:
+            self.finish("warm", f"Every thermometer is at {self.rig.show(settings.target, TEMPERATURE)} or more")
+        watts = {heater: self._warm(snap, n, temperatures[n]) for n, heater in self._heated.items()}
+        return heating(self.model, watts) if watts else {}
+
+    def _warm(self, snap: Snapshot, body: int, temperature: float) -> float:
+        state, heater, loop = self.state, self._heated[body], self.loops[body]
+        rise = 0.0 if loop.state.power == loop.top else self.settings.rate * snap.dt
+        ceiling = state.ceilings.get(heater, temperature) + rise
+        # A body that warms faster by itself takes the ceiling with it.
+        ceiling = max(ceiling, temperature) if loop.state.power == 0 else ceiling
+        state.ceilings[heater] = ceiling = min(ceiling, self.settings.target + BEYOND)
+        return loop.follow(ceiling, temperature, snap.dt, self._gains[body])
+
+    def _plan(self, snap: Snapshot, temperatures: dict[int, float]) -> None:
+        model, settings = self.model, self.settings
+        coldest = min(temperatures, key=temperatures.__getitem__)
+        self.allow(snap, settings.timeout, f"{model.thermometers[coldest]} to warm up")
+        self._plan_at = snap.time + PLAN_EVERY
+        self._gains = {n: model_gains(self.rig, model, n, temperatures[n]) for n in self._heated}
+        heated = {body for n in self._heated for body in model.cold_mass(n)}
+        times = [self._time_for(n, temperatures[n]) for n in self._heated]
+        # A body that only the room warms has no time that is worth publishing.
+        self.figures["time_left"] = max(times) if heated >= temperatures.keys() else None
+
+    def _time_for(self, body: int, temperature: float) -> float:
+        """At the rate, or at full power where that is slower. Leaks help, so it errs on the long side."""
+        pieces = 20
+        rise, mass = max(self.settings.target - temperature, 0.0) / pieces, self.model.cold_mass(body)
+        capacities = (self.model.network.heat_capacity(temperature + (n + 0.5) * rise, mass) for n in range(pieces))
+        return sum(rise * max(1 / self.settings.rate, capacity / self.loops[body].top) for capacity in capacities)
+
+    def resume(self, snap: Snapshot, gap: float) -> str | None:
+        compressor = self.model.settings.compressor
+        if compressor and self.state.phase == "warming" and snap.need(compressor.run):
+            return f"{compressor.run} is running again"
+        for n, heater in self._heated.items():
+            self.state.ceilings[heater] = self.loops[n].state.smoothed = snap.need(self.model.thermometers[n])
+        return None
