@@ -65,7 +65,7 @@ class TwinTerminals(MutableMapping[str, float | None]):
 class Emulation:
     def __init__(self, file: RigFile, twin: Twin) -> None:
         self.twin = twin
-        self.document = _portable(file)
+        self.document: dict[str, Any] = _portable(file) | {"emulated": True}
         """The rig file that points at the emulators, once they are served."""
         self.stand_ins: list[str] = []
         """Instruments with no emulator, which the written rig reaches as line instruments."""

@@ -25,6 +25,8 @@ class Driver(ABC, Generic[S]):
 
     Settings: ClassVar[type[Section]]
     """The keys of its [instruments.NAME] table, apart from `driver`."""
+    Point: ClassVar[type[Section] | None] = None
+    """The keys of a `point` that is a table, for the reference page."""
 
     def __init__(self, settings: S, channels: Sequence[Channel]) -> None:
         """Do no I/O here. Raise BadInput, keyed by `channel.key`, for a channel that it cannot serve."""

@@ -16,6 +16,8 @@ D = TypeVar("D", bound=Driver[Any])
 class Emulator(ABC, Generic[D]):
     greeting = b""
     """What it says unasked to each new TCP client."""
+    patience = 1.0
+    """The seconds after which it forgets half a request, as when its client was killed."""
 
     def __init__(self, driver: D, terminals: Terminals) -> None:
         """`driver` is never connected. It tells which channel is on which point."""

@@ -84,8 +84,9 @@ class Port:
         """Identify the instrument and read it, writing nothing. `problem` tells of a failure."""
         for _ in range(2):
             try:
-                self.identity = await self._call(self.driver.connect())
+                identity = await self._call(self.driver.connect())
                 await self._poll()
+                self.identity = identity
                 return
             except Exception as error:
                 self._lost = _explain(error)
@@ -93,8 +94,9 @@ class Port:
                 await self._close()
 
     async def _serve(self) -> None:
-        self.identity = await self._call(self.driver.resync() if self._failures == 1 else self.driver.connect())
+        identity = await self._call(self.driver.resync() if self._failures == 1 else self.driver.connect())
         await self._poll()
+        self.identity = identity  # only now, since a Modbus module is first heard from when it is read
         loop = asyncio.get_running_loop()
         while True:
             wrote = await self._write_due()
@@ -126,10 +128,18 @@ class Port:
     async def _write_due(self) -> bool:
         """Write each output at most once, so that ever-changing demands cannot crowd out the poll."""
         done: set[str] = set()
+        led: Mapping[str, float] = {}
         while due := [self._outputs[name] for name in self._demands if name not in done and self._due(name)]:
             channel = min(due, key=self._turn)
+            # A target goes with the rate that was demanded beside it, since only the pair was judged safe.
+            latest = self._demands[channel.name]
+            value = led.get(channel.name, latest)
+            if value != latest == self._safe.get(channel.name):
+                break
+            if self.driver.leads(channel):
+                led = self._demands
             done.add(channel.name)
-            await self._write(channel, self._demands[channel.name])
+            await self._write(channel, value)
         return bool(done)
 
     def _turn(self, channel: Channel) -> tuple[bool, bool]:

@@ -1,7 +1,7 @@
 """One module for each instrument. A driver is imported only if a rig file names it."""
 
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, cast
 
 from hal import plugins
 from hal.driver import Driver
@@ -29,9 +29,8 @@ BUILT_IN = {
 def find(name: str) -> type[Driver[Any]]:
     """The driver that a rig file calls `name`: one of ours, or else one from another package."""
     built_in = BUILT_IN.get(name.lower())
-    kind: type[Driver[Any]] | None
     kind = resolve_name(f"hal.drivers.{built_in}") if built_in else plugins.load(ENTRY_POINT, name, Driver)
     if kind is None:
         known = [*BUILT_IN, *plugins.names(ENTRY_POINT)]
         raise BadInput(f"{quoted(name)} is not a known driver. {suggest(name, known)}")
-    return kind
+    return cast(type[Driver[Any]], kind)

@@ -107,6 +107,7 @@ class Monitor(LinkedDriver[MonitorSettings, LakeShoreLink]):
 
 class Controller(Monitor):
     Settings = ControllerSettings
+    Point = HeaterPoint
     HAS_OUTPUT_TYPE = False
 
     def _heater(self, channel: Channel) -> Heater:

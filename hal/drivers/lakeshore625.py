@@ -4,16 +4,18 @@ from collections.abc import Sequence
 from typing import Annotated
 
 from hal.channels import Channel
-from hal.driver import LinkError
+from hal.driver import Ignored
 from hal.drivers.lakeshore_link import WRITE_GAP, LakeShoreLink
 from hal.drivers.linked import Baud
 from hal.drivers.supply import PersistentSwitch, Supply, SupplySettings, agrees
+from hal.errors import BadReading
 from hal.schema import Within
 from hal.transports.lines import number, numbers, whole
 from hal.transports.link import Garbled
 from hal.units import CURRENT, VOLTAGE
 
 QUENCH = 32  # in the second field of ERST?
+_ANALOG = "the supply follows its analog input. Set External Program to internal at its panel"
 
 
 class Model625Settings(SupplySettings, kw_only=True):
@@ -41,6 +43,7 @@ class Model625(Supply[Model625Settings, LakeShoreLink]):
     def __init__(self, settings: Model625Settings, channels: Sequence[Channel]) -> None:
         super().__init__(settings, channels)
         self.link = LakeShoreLink(settings, settings.baud)
+        self._analog = False
 
     async def identify(self) -> str:
         return await self.link.identify("625")
@@ -53,7 +56,7 @@ class Model625(Supply[Model625Settings, LakeShoreLink]):
 
     async def read_back(self) -> None:
         self.values["rate"] = await self._number("RATE?")
-        self.values["target"] = await self._number("SETI?")
+        await self._read_target()
 
     async def quenched(self) -> bool:
         quench, fault = decode_errors(await self.link.ask("ERST?"))
@@ -63,8 +66,7 @@ class Model625(Supply[Model625Settings, LakeShoreLink]):
     async def is_set_up(self) -> bool:
         if numbers(await self.link.ask("PSHS?"), 3)[0]:
             raise PersistentSwitch
-        if whole(await self.link.ask("XPGM?")):
-            raise LinkError("the supply follows its analog input. Set External Program to internal at its panel")
+        self._analog = bool(whole(await self.link.ask("XPGM?")))
         return (
             not whole(await self.link.ask("RSEG?"))  # with segments on, RATE does nothing
             and agrees(numbers(await self.link.ask("LIMIT?"), 3)[0], self.settings.current_limit)
@@ -82,8 +84,13 @@ class Model625(Supply[Model625Settings, LakeShoreLink]):
         self.values["rate"] = await self._number("RATE?")
 
     async def set_target(self, target: float, ramp: bool) -> None:
+        if target and self._analog:
+            raise Ignored(_ANALOG)
         await self._command(f"SETI {target:.4f}")
-        self.values["target"] = await self._number("SETI?")
+        await self._read_target()
+
+    async def _read_target(self) -> None:
+        self.values["target"] = BadReading(_ANALOG) if self._analog else await self._number("SETI?")
 
     async def _number(self, query: str) -> float:
         return number(await self.link.ask(query))

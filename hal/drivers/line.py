@@ -115,6 +115,7 @@ class LineChannel:
 
 class LineInstrument(LinkedDriver[LineSettings, LineLink]):
     Settings = LineSettings
+    Point = LinePoint
 
     def __init__(self, settings: LineSettings, channels: Sequence[Channel]) -> None:
         super().__init__(settings, channels)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from hal.channels import Channel
 from hal.driver import Ignored, LinkError
 from hal.drivers.linked import Baud, LinkedDriver, LinkSettings, WrongInstrument
-from hal.drivers.modbus_points import Address, Block, Place, Register, Unit, merge
+from hal.drivers.modbus_points import Address, Block, ModbusPoint, Place, Register, Unit, merge
 from hal.errors import BadInput, BadReading
 from hal.schema import Duration, Section, Within
 from hal.transports.endpoints import SerialFormat
@@ -76,6 +76,7 @@ class ModbusSettings(BusSettings, kw_only=True):
 
 class Modbus(LinkedDriver[ModbusSettings, ModbusLink]):
     Settings = ModbusSettings
+    Point = ModbusPoint
 
     def __init__(self, settings: ModbusSettings, channels: Sequence[Channel]) -> None:
         super().__init__(settings, channels)

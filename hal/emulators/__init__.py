@@ -1,7 +1,7 @@
 """The instrument's side of each wire protocol, in front of a twin or a test's values."""
 
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, cast
 
 from hal import plugins
 from hal.emulator import Emulator
@@ -26,6 +26,5 @@ BUILT_IN = {
 def find(driver: str) -> type[Emulator[Any]] | None:
     """The emulator for the driver of this name, if it has one."""
     built_in = BUILT_IN.get(driver.lower())
-    kind: type[Emulator[Any]] | None
     kind = resolve_name(f"hal.emulators.{built_in}") if built_in else plugins.load(ENTRY_POINT, driver, Emulator)
-    return kind
+    return cast(type[Emulator[Any]] | None, kind)

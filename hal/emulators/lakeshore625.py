@@ -10,7 +10,7 @@ OUTPUT_FAILED = 16
 RAMP_DONE, SWITCH_STABLE = 2, 4
 
 # Each stored setting, with its first value and the most that each field takes.
-_SETTINGS = {
+_SETTINGS: dict[str, tuple[list[float], list[float]]] = {
     "LIMIT": ([60.1, 5.0, 99.999], [60.1, 5.0, 99.999]),
     "SETV": ([1.0], [5.0]),
     "QNCH": ([0, 10.0], [1, 10.0]),

@@ -18,6 +18,7 @@ _KINDS = {function: kind for kind, function in modbus.READ.items()}
 
 
 class ModbusServer(Emulator[D], Generic[D]):
+    patience = 0.1  # RTU ends a frame by silence
     units: set[int]
     """The unit numbers that answer."""
 

@@ -9,7 +9,6 @@ from typing import Any
 from hal.emulator import Emulator
 
 MAX_REQUEST = 4096
-ABANDONED = 1.0  # s after which half a request is forgotten, as when its client was killed
 
 
 class Wire:
@@ -43,7 +42,7 @@ class _Session(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         now = asyncio.get_running_loop().time()
-        if now - self._heard > ABANDONED or len(self._buffer) > MAX_REQUEST:
+        if now - self._heard > self._wire.emulator.patience or len(self._buffer) > MAX_REQUEST:
             self._buffer.clear()
         self._heard = now
         if self._wire.plugged:

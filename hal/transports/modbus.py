@@ -39,6 +39,7 @@ class Framer:
         from pymodbus.framer import FramerRTU, FramerSocket
         from pymodbus.pdu import DecodePDU
 
+        self._rtu = rtu
         self._framer: Any = (FramerRTU if rtu else FramerSocket)(DecodePDU(server))
 
     def wrap(self, unit: int, transaction: int, message: bytes) -> bytes:
@@ -47,6 +48,9 @@ class Framer:
     def take(self, buffer: bytearray) -> Frame | None:
         """Remove the first whole frame. One that fails its check is removed too, and raises Garbled."""
         data = bytes(buffer)
+        if not self._rtu and any(data[2:4]):  # not Modbus, which pymodbus would log each time
+            buffer.clear()
+            raise Garbled(data)
         try:
             used, unit, transaction, message = self._framer.decode(data)
         except (struct.error, IndexError):  # the start of a kind of frame whose length comes later
