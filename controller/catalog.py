@@ -7,7 +7,7 @@ from hal.errors import BadInput, quoted, suggest
 
 # Table name -> Procedure, whose Settings describe the table.
 PROCEDURES = {
-    "hold": "procedures.hold:Hold",
+    "hold": "procedures.hold.procedure:Hold",
     "cooldown": "procedures.cooldown:Cooldown",
     "warmup": "procedures.warmup:Warmup",
     "regulate": "procedures.regulate:Regulate",
@@ -38,8 +38,6 @@ CHECKS = {
     "heater": "safety.heater:HeaterCheck",
     "compressor": "safety.compressor:CompressorCheck",
     "self-start": "safety.compressor:SelfStartCheck",
-    "gas-flow": "safety.gas:GasFlowCheck",
-    "dry-ice": "safety.gas:DryIceCheck",
 }
 
 # The twin's `kind` -> Plant.

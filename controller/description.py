@@ -75,7 +75,7 @@ def describe(scan: Scan, simulated: bool, sensors: Mapping[str, str]) -> Descrip
     return Description(
         name=rig.general.name,
         label=rig.general.label or rig.general.name,
-        simulated=simulated,
+        simulated=simulated or rig.general.emulated,
         scan_s=rig.general.scan,
         procedure=rig.general.procedure,
         procedures={name: _procedure(scan, name) for name in scan.procedures},

@@ -6,10 +6,11 @@ from typing import Any
 import msgspec
 
 from controller.rig import Rig
+from controller.wiring import Output
 from hal import drivers, schema, sensors
 from hal.channels import Channel
 from hal.driver import Driver
-from hal.errors import BadInput, quoted, suggest
+from hal.errors import BadInput, BadReading, quoted, suggest
 from hal.sensor import Sensor
 from hal.units import TEMPERATURE
 
@@ -34,7 +35,35 @@ def build(rig: Rig) -> Instruments:
             channel = msgspec.structs.replace(channel, dimension=laws[name].raw)
         if wired.instrument:
             channels[wired.instrument].append(channel)
-    return Instruments({name: _driver(rig, name, channels[name]) for name in rig.instruments}, laws)
+    built = Instruments({name: _driver(rig, name, channels[name]) for name in rig.instruments}, laws)
+    _check_ports(rig)
+    for name, driver in built.drivers.items():
+        for channel in (channel for channel in driver.channels if channel.output):
+            _check_reach(rig.outputs[channel.name], channel, laws.get(channel.name), name, driver.span(channel))
+    return built
+
+
+def _check_ports(rig: Rig) -> None:
+    owners: dict[str, str] = {}
+    for name, table in rig.instruments.items():
+        port = str(table.get("port", ""))
+        if port and "://" not in port and (other := owners.setdefault(port, name)) != name:
+            advice = "Modbus modules on one bus are one instrument, with a `unit` in each point."
+            raise BadInput(f"instruments.{other} has this port too. {advice}", key=f"instruments.{name}.port")
+
+
+def _check_reach(
+    output: Output, channel: Channel, sensor: Sensor | None, instrument: str, span: tuple[float, float]
+) -> None:
+    for key, end in (("min", output.low), ("max", output.top)):
+        try:
+            signal = sensor.invert(end, {}) if sensor else end
+        except (BadReading, KeyError) as error:
+            raise BadInput(f"is outside its sensor's range: {error}.", key=f"{channel.key}.{key}") from None
+        if not span[0] <= signal <= span[1]:
+            reach = " to ".join(map(channel.dimension.show, span))
+            message = f"is beyond {instrument}, which is set up for {reach}. Change this key or the instrument's."
+            raise BadInput(message, key=f"{channel.key}.{key}")
 
 
 def _check_needs(rig: Rig, name: str, sensor: Sensor, key: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from controller import catalog, toml
+from controller import catalog, instruments, toml
 from controller.rig import Rig
 from controller.scan import Scan
 from controller.wiring import FORMAT, General, Input, Output, Wired, check_name
@@ -44,6 +44,7 @@ def load(rig: str | Path, overrides: Sequence[str] = ()) -> RigFile:
             toml.override(document, assignment)
         built = _build(document, path.parent)
         Scan(built)  # its parts check what spans several tables
+        instruments.build(built)
         twin = _twin(document, scope_of(built))
     return RigFile(path=path, text=text, overrides=overrides, document=document, rig=built, twin=twin)
 

@@ -136,7 +136,7 @@ class Scan:
         if state.ending is None:
             self.show(state.phase, state.reason)
         elif state.successor:
-            self.events.append(Event(snap.time, "note", state.ending, state.reason))
+            self.events.append(Event(snap.time, "note", state.ending, state.reason, {"successor": state.successor}))
             self.begin(state.successor)
         else:
             self.end(state.ending, state.reason)

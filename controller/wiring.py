@@ -40,6 +40,8 @@ class General(Section, kw_only=True):
     """An output that changes on every scan, for a hardware watchdog relay."""
     resume_within: Delay = 0.0
     """After a restart, carry on with a procedure that was interrupted no longer ago than this."""
+    emulated: bool = False
+    """The instruments are emulators, so every page and report says "simulated". `emulate` sets it."""
 
     def validate(self) -> None:
         check_name(self.name, "name")

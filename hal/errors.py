@@ -1,5 +1,6 @@
 """The errors that a user is meant to read. Anything else is a bug."""
 
+import re
 from collections.abc import Iterable
 
 
@@ -37,7 +38,8 @@ class BadReading(Exception):
 
 def quoted(text: object, limit: int = 60) -> str:
     """User input for an error message: escaped, and cut short."""
-    shown = repr(text)
+    # A URL may hold a password or a token.
+    shown = re.sub(r"\b(?!tcp://)(\w{2,20}://)[^\s'\"]+", r"\1...", repr(text)[: 4 * limit])
     return shown if len(shown) <= limit else shown[: limit - 3] + "..."
 
 

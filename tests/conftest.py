@@ -13,6 +13,13 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).parents[2] / "shared"
 
 
+@pytest.fixture(autouse=True)
+def _no_settings_from_outside(monkeypatch):
+    """A developer's own environment must not make a test page somebody, or touch a real rig's folder."""
+    for name in [name for name in os.environ if name.startswith("CRYOCTL_") or name == "NOTIFY_SOCKET"]:
+        monkeypatch.delenv(name)
+
+
 @pytest.fixture
 def samples():
     """Other people's curves and logs, which are not ours to ship."""

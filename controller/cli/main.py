@@ -26,6 +26,7 @@ COMMANDS = {
     "manual": "client",
     "fault": "client",
     "watch": "watching",
+    "notify": "notifying",
     "export": "records",
     "report": "records",
     "curve": "curves",

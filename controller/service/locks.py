@@ -49,4 +49,6 @@ def _lock(stack: ExitStack, name: str) -> None:
         import fcntl
         import tempfile
 
-        fcntl.flock(stack.enter_context(Path(tempfile.gettempdir(), name).open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        descriptor = os.open(Path(tempfile.gettempdir(), name), os.O_RDONLY | os.O_CREAT)
+        stack.callback(os.close, descriptor)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -10,8 +10,8 @@ from controller.scan import Scan
 if TYPE_CHECKING:
     from controller.twin.twin import Twin
 
-# A port's task that has finished no try, good or bad, for this long is hung.
-STALLED = 10.0
+# A port's task that has finished no try, good or bad, for this long is hung. A try has 10 s at most.
+STALLED = 12.0
 
 
 class Side(Protocol):

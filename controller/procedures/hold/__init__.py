@@ -1,0 +1,1 @@
+"""Holds a CO2 expansion chamber at temperature."""

@@ -1,0 +1,59 @@
+"""How long a bank will last. It ends when its pressure no longer makes a cold enough jet, long before it is empty."""
+
+import msgspec
+
+from controller.physics import co2
+from controller.physics.co2 import EXHAUST, Isobar
+from controller.physics.co2_supply import Contents, contents
+from controller.procedures.hold.cooling import PULSE_STRENGTH
+from controller.procedures.hold.jet import LOWEST_P1, falling_root
+from controller.procedures.hold.settings import Model
+
+STEPS = 25  # over the bank's mass
+
+
+class Outlook(msgspec.Struct, kw_only=True):
+    """The hold in its steady state."""
+
+    setpoint: float
+    watts: float
+    pulsed: bool
+    room: float
+    guess: Model
+    line_to_room: float
+    bank_to_room: float
+
+    def time_left(self, mass: float, volume: float, temperature: float) -> float:
+        portion, total, p1 = mass / STEPS, 0.0, 30e5
+        last_spare: float | None = None
+        last_time = 0.0
+        for _ in range(STEPS):
+            bank = contents(mass, volume, temperature)
+            highest = max(bank.pressure - self.guess.valve_drop, LOWEST_P1)
+            spare = self._spare(bank, highest, self._flow(highest))
+            if spare <= 0:
+                return 0.0 if last_spare is None else total - last_time * spare / (spare - last_spare)
+            flow, p1 = self._needed(bank, highest, p1)
+            last_spare, last_time = spare, portion / flow
+            # The bank's temperature relaxes towards where the room makes up for the boiling. Trapezoidal rule.
+            capacity = bank.heat_capacity + self.guess.steel_heat_capacity
+            heat = self.bank_to_room * (self.room - temperature) * last_time - portion * bank.draw_heat
+            temperature += heat / (capacity + self.bank_to_room * last_time * 0.6)
+            mass, total = mass - portion, total + last_time
+        return total
+
+    def _flow(self, p1: float) -> float:
+        return co2.nozzle_flow(self.guess.nozzle_area, p1, self.room - 15.0)
+
+    def _spare(self, bank: Contents, p1: float, flow: float) -> float:
+        """The watts of cooling over what is needed, if the jet is just cold enough."""
+        jet = EXHAUST.enthalpy(self.setpoint) - self.watts / flow
+        return flow * (jet - bank.enthalpy) - self.line_to_room * (self.room - Isobar(p1).temperature(jet))
+
+    def _needed(self, bank: Contents, highest: float, near: float) -> tuple[float, float]:
+        """The mean flow, and P1."""
+        if self.pulsed:
+            least, most = self.watts / PULSE_STRENGTH, self._flow(highest)
+            return falling_root(lambda flow: -self._spare(bank, highest, flow), least, least, most, least / 5), highest
+        p1 = falling_root(lambda p1: -self._spare(bank, p1, self._flow(p1)), near, LOWEST_P1, highest, 5e4)
+        return self._flow(p1), p1

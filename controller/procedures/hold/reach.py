@@ -1,0 +1,41 @@
+"""Refuses a hold that this rig's own limits would never allow."""
+
+from controller.physics.co2 import EXHAUST, Isobar
+from controller.procedures.hold.settings import HoldSettings
+from controller.rig import Rig
+from controller.safety.limit import LimitSettings
+from hal.errors import BadInput
+
+
+def check_reach(rig: Rig, settings: HoldSettings) -> None:
+    show, command = rig.channels[settings.chamber].show, rig.outputs[settings.p1_command]
+    # No jet at this pressure is colder without liquid in the line.
+    coldest = EXHAUST.temperature(Isobar(command.top).saturated)
+    for key, target in settings.targets.items():
+        if target < coldest:
+            raise BadInput(
+                f"{show(target)} is out of reach: P1 is limited to {command.show(command.top)}, which gives "
+                f"{show(coldest)} at best. Raise outputs.{settings.p1_command}.max, or the setpoint.",
+                key=f"hold.{key}",
+            )
+        for name, limit in rig.interlocks.items():
+            if _trips_at(limit, settings, target):
+                message = f"{show(target)} is out of reach: interlocks.{name} would trip there. Change one of them."
+                raise BadInput(message, key=f"hold.{key}")
+    for name in (settings.solenoid, settings.p1_command, settings.permit, *(bank.valve for bank in settings.banks)):
+        if name and rig.outputs[name].safe != 0:
+            raise BadInput("must be off or zero, or a trip would not stop the test.", key=f"outputs.{name}.safe")
+    if settings.mode == "pulsed" and rig.general.scan > settings.pulses.period / 4:
+        raise BadInput("must be at least four scans long. Raise it, or shorten `scan`.", key="hold.pulses.period")
+    if rig.general.scan > 1.0:
+        raise BadInput("must be at most 1 s for a hold, whose chamber answers in seconds.", key="scan")
+
+
+def _trips_at(limit: object, settings: HoldSettings, target: float) -> bool:
+    return (
+        isinstance(limit, LimitSettings)
+        and limit.action == "trip"
+        and limit.channel in (settings.chamber, settings.specimen)
+        and limit.below is not None
+        and target - settings.band < limit.below
+    )
