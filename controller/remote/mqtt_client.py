@@ -34,6 +34,10 @@ class NoAnswer(aiomqtt.MqttError):
     """Something took the connection, and did not answer in this version of MQTT."""
 
 
+class Denied(aiomqtt.MqttError):
+    """The broker let us in, and will not pass on what we publish."""
+
+
 class Credentials(NamedTuple):
     username: str | None = None
     password: str | None = None
@@ -78,7 +82,7 @@ def _loading(key: str, advice: str) -> Iterator[None]:
 def is_refusal(error: BaseException) -> bool:
     """Whether trying again is useless until somebody changes a setting, here or on the broker."""
     code = getattr(getattr(error, "rc", None), "value", None)
-    return code in NOT_LET_IN or isinstance(error, ssl.SSLCertVerificationError | BadInput)
+    return code in NOT_LET_IN or isinstance(error, ssl.SSLCertVerificationError | BadInput | Denied)
 
 
 def explain(error: BaseException) -> str:
@@ -87,6 +91,8 @@ def explain(error: BaseException) -> str:
         return f"its certificate is not trusted ({error.verify_message}). Check `ca_file`, the host name and the clock"
     if isinstance(error, BadInput):
         return str(error).rstrip(".")
+    if isinstance(error, Denied):
+        return "it does not let this user publish under the rig's name. Check its access list"
     if is_refusal(error):
         return "it refused the login. Check the user, the password and the client certificate"
     if isinstance(error, NoAnswer | ssl.SSLError):
@@ -110,6 +116,9 @@ class Client(aiomqtt.Client):
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             **options,
         )
+        self.denied = False
+        """Whether the broker has turned a message down. Only MQTT 5 tells."""
+        self.greeting_timeout = PATIENCE
         self._receive = receive
         self._thread = threading.get_ident()
 
@@ -150,7 +159,7 @@ class Client(aiomqtt.Client):
     async def _wait_for(self, fut: Awaitable[T], timeout: float | None) -> T:
         # Before Python 3.12, asyncio.wait_for can swallow a cancellation.
         try:
-            async with asyncio.timeout(timeout or self.timeout):
+            async with asyncio.timeout(self.greeting_timeout if fut is self._connected else timeout or self.timeout):
                 return await fut
         except TimeoutError:
             raise aiomqtt.MqttError("it has gone silent") from None
@@ -165,6 +174,10 @@ class Client(aiomqtt.Client):
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
         # With no queue between, a flood takes no memory and cannot crowd out a message that matters.
         self._receive(message.topic, message.payload, bool(message.retain))
+
+    def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
+        self.denied |= reason_code.is_failure
+        super()._on_publish(client, userdata, mid, reason_code, properties)
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         if threading.get_ident() == self._thread:

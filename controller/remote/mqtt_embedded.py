@@ -12,6 +12,8 @@ from typing import Any
 from controller.remote.mqtt_settings import Address
 
 LOOPBACK = "127.0.0.1"
+MAX_MESSAGE = 512 * 1024  # bytes
+_WRONG_VERSION = b"\x20\x02\x00\x01"  # CONNACK, "unacceptable protocol version"
 _CONFIG = {
     "listeners": {"default": {"type": "external"}},
     "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
@@ -71,9 +73,31 @@ class EmbeddedBroker:
 
     async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         try:
-            await self._broker.stream_connected(reader, writer, "default")
+            await self._broker.stream_connected(_Doorman(reader, writer), writer, "default")
         finally:
             writer.close()  # amqtt leaves open a connection whose greeting it could not read
+
+
+class _Doorman:
+    """A client's stream. amqtt would take a message of any size, and leaves an MQTT 5 client waiting."""
+
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._reader, self._writer = reader, writer
+        self._greeting = b""
+        self.feed_eof = reader.feed_eof
+
+    async def readexactly(self, count: int) -> bytes:
+        if count > MAX_MESSAGE:
+            raise ValueError("The message is too large")
+        data = await self._reader.readexactly(count)
+        if len(self._greeting) < 12:  # the version is within a CONNECT's first 12 bytes
+            self._greeting += data
+            if self._greeting.endswith(b"\x00\x04MQTT\x05"):
+                self._writer.write(_WRONG_VERSION)
+                with suppress(TimeoutError):  # closing on unread bytes would reset the connection, and lose that
+                    await asyncio.wait_for(self._reader.read(MAX_MESSAGE), 0.1)
+                raise ValueError("MQTT 5 is not spoken here")
+        return data
 
 
 def _listen(port: int) -> socket.socket:

@@ -25,6 +25,7 @@ from hal.errors import BadInput
 FIRST_RETRY, LONGEST_RETRY = 0.25, 4.0  # s
 WARN_AFTER = 30.0  # s; a shorter outage is nobody's concern
 STEADY = 10.0  # s that a connection must last for an outage to count as over
+V5_PATIENCE = 3.0  # s; amqtt, for one, answers an MQTT 5 greeting with silence
 MAX_PACKET = 64 * 1024  # bytes; an MQTT 5 broker passes on nothing larger
 
 
@@ -78,7 +79,10 @@ class Link:
 
     async def _session(self, login: Credentials, v5: bool, overlap: bool) -> None:
         cancelled = None
-        async with Client(self._address, login, self._receive, **self._options(v5)) as client:
+        client = Client(self._address, login, self._receive, **self._options(v5))
+        if v5 and not self._knows_v5:
+            client.greeting_timeout = V5_PATIENCE
+        async with client:
             self._knows_v5 = v5
             if self._attempts:
                 self._feed.drain()  # it is no longer live, and will come as backfill
@@ -86,8 +90,9 @@ class Link:
             wait = self._began()
             steady = asyncio.get_running_loop().call_later(STEADY, self._steady)
             try:
-                # Only MQTT 5 can show that a command sent while we listen was retained.
-                how: Any = {"options": SubscribeOptions(1, retainAsPublished=True)} if v5 else {"qos": 1}
+                # Only MQTT 5 can show that a command sent while we listen was retained. QoS 0 loses nothing in a
+                # clean session, and at QoS 1 Mosquitto 2.0.11 stalls after dropping 20 oversized messages.
+                how: Any = {"options": SubscribeOptions(0, retainAsPublished=True)} if v5 else {}
                 await client.subscribe(self._commands, **how)
                 await publisher.run(self._desk.replies, wait, overlap)
             except asyncio.CancelledError as cancel:
@@ -106,7 +111,7 @@ class Link:
         options = {"identifier": f"cryoctl-{name}", "will": aiomqtt.Will(topic(name, "status"), b"offline", 1, True)}
         if not v5:
             return options
-        limits = Properties(PacketTypes.CONNECT)
+        limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         limits.MaximumPacketSize = MAX_PACKET
         return {**options, "protocol": aiomqtt.ProtocolVersion.V5, "properties": limits, "clean_start": True}
 
@@ -133,6 +138,7 @@ class Link:
         self._troubled_since = self._troubled_since or now
         if self._connected:
             self._ledger.lost()
+        if self._connected and not mqtt_client.is_refusal(error):
             self._retry = min(self._retry, 1.0)
             cause = "it keeps dropping the connection. Check the network, and that no other rig has this name"
         else:

@@ -12,7 +12,7 @@ from controller.hub import Feed, Hub
 from controller.messages import Event, Frame
 from controller.record.settings import RecordSettings
 from controller.remote import mqtt_backfill, mqtt_discovery, mqtt_topics
-from controller.remote.mqtt_client import Client
+from controller.remote.mqtt_client import Client, Denied
 from controller.remote.mqtt_commands import Reply
 from controller.remote.mqtt_ledger import Ledger, Stream
 from controller.remote.mqtt_settings import MqttSettings
@@ -72,6 +72,8 @@ class Publisher:
     async def _greet(self) -> None:
         rig, period = self._hub.description, frame_period(self._hub)
         await self._send("describe", mqtt_topics.describe(rig, period, self._settings.commands), retain=True)
+        if self._client.denied:  # or the ledger would count as delivered what nobody gets
+            raise Denied
         if self._settings.home_assistant:
             await self._client.publish(
                 mqtt_discovery.config_topic(rig.name), mqtt_discovery.config(rig, period), 1, True

@@ -49,8 +49,8 @@ class Policy:
         if weight is Weight.TRIP and not any(line.weight is Weight.TRIP for line in self._news.values()):
             self._retry_at = -math.inf  # worth a fresh try, however the last one went
         self._news[weight, event.name] = Line(weight, event.name, event.message, event.time)
-        if len(self._news) > MAX_LINES:  # the latest of the lightest goes, since the first shows the cause
-            del self._news[min(reversed(self._news), key=lambda key: key[0])]
+        if len(self._news) > MAX_LINES:  # the latest warning goes first, since the earliest shows the cause
+            del self._news[min(reversed(self._news), key=lambda key: key[0] or Weight.SERIOUS)]
 
     def due(self, now: float, alarms: Sequence[Alarm]) -> list[Line]:
         """The lines of the message to send now, weightiest first; usually none."""

@@ -1,0 +1,162 @@
+"""`cryoctl watch`."""
+
+import asyncio
+import math
+import re
+import time
+from contextlib import nullcontext, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from controller.cli import common
+from controller.remote.mqtt_settings import OFF, MqttSettings, parse_url
+from controller.service import contact
+from hal import schema
+from hal.errors import BadInput, Failure
+from hal.units import TIME
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from controller.remote.mqtt_board import Watched
+    from controller.remote.mqtt_watch import Watcher
+
+JSON_DURATION = 10.0  # s; long enough to tell a silent rig
+REDRAW, REPRINT = 1.0, 5.0  # s between tables, on a terminal and in a pipe
+MAX_TEXT = 200
+_HEADER = ("Rig", "Link", "State", "Reading", "Setpoint", "Time left", "Missed", "Alarm or reason")
+
+
+@click.command()
+@click.option("--mqtt", metavar="URL", help="The broker. Without it, that of the service in --data.")
+@common.data_option
+@click.option("--duration", type=common.Quantity(TIME), help="Exit after this long. With --json: 10 s.")
+@click.option("--username", help="The user to log in as.")
+@click.option("--password-file", type=common.FILE, help="Its password. Without it: CRYOCTL_MQTT_PASSWORD.")
+@click.option("--ca-file", type=common.FILE, help="The certificate of the broker's authority.")
+@click.option("--cert-file", type=common.FILE, help="A client certificate.")
+@click.option("--key-file", type=common.FILE, help="Its private key.")
+@common.json_option
+def watch(mqtt: str | None, data: Path, duration: float | None, as_json: bool, **login: object) -> None:
+    """Show every rig on a broker, live. Ctrl-C ends it."""
+    from controller.remote import mqtt_client
+    from controller.remote.mqtt_watch import Watcher
+
+    if duration is not None and duration <= 0:
+        raise BadInput("must be more than 0 s.", file="--duration")
+    if not (url := mqtt or contact.find(data).addresses.get("mqtt")):
+        raise Failure(f"The service in {data} has no MQTT broker. Name one with --mqtt.")
+    try:
+        settings = schema.load(MqttSettings, {"url": url} | {key: str(value) for key, value in login.items() if value})
+        address = parse_url("" if settings.url == OFF else url)
+        watcher = Watcher(address, mqtt_client.credentials(settings, address))
+    except BadInput as error:
+        raise BadInput(_in_options(error.message), file=_option(error.key)) from None
+    try:
+        with suppress(KeyboardInterrupt):
+            asyncio.run(_watch(watcher, duration or (JSON_DURATION if as_json else math.inf), as_json))
+    except Failure as error:
+        raise Failure(_in_options(str(error))) from None
+    if as_json:
+        common.print_json(_summary(watcher, time.monotonic()))
+    if watcher.trouble:
+        raise Failure(_in_options(watcher.trouble))
+
+
+def _option(key: str) -> str:
+    return key and f"--{'mqtt' if key == 'url' else key.replace('_', '-')}"
+
+
+def _in_options(message: str) -> str:
+    """A message about keys of [mqtt], in the words of this command's options."""
+    return re.sub(r"`(\w+)`", lambda key: _option(key[1]), message)
+
+
+async def _watch(watcher: "Watcher", duration: float, quiet: bool) -> None:
+    jobs = [asyncio.create_task(watcher.run()), asyncio.create_task(_show(watcher, duration, quiet))]
+    done, _ = await asyncio.wait(jobs, return_when=asyncio.FIRST_COMPLETED)
+    done.pop().result()
+
+
+async def _show(watcher: "Watcher", duration: float, quiet: bool) -> None:
+    await watcher.listening.wait()
+    if quiet:
+        return await asyncio.sleep(duration)
+    from rich.console import Console
+    from rich.live import Live
+
+    console, end, pause = Console(), time.monotonic() + duration, 2 * REDRAW
+    if not console.is_terminal:
+        console.width = 200
+    with Live(console=console, auto_refresh=False) if console.is_terminal else nullcontext() as live:
+        while time.monotonic() < end:
+            await asyncio.sleep(min(REDRAW if live else pause, end - time.monotonic()))
+            if live:
+                live.update(_table(watcher, time.monotonic(), max(1, console.height - 4)), refresh=True)
+            else:
+                console.print(_table(watcher, time.monotonic(), None), "")
+                pause = REPRINT
+
+
+def _table(watcher: "Watcher", now: float, room: int | None) -> "RenderableType":
+    from rich.console import Group
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    rigs = watcher.board.ranked(now)
+    columns = [Column(title, no_wrap=True, max_width=28) for title in _HEADER[:-1]]
+    table = Table(*columns, Column(_HEADER[-1], no_wrap=True, ratio=1), box=None, pad_edge=False, expand=True)
+    for rig in rigs[:room]:
+        link = _link(watcher, rig, now)
+        cells = (Text(common.printable(cell[:MAX_TEXT])) for cell in _cells(rig, link, now))
+        table.add_row(*cells, style=_style(rig, link))
+    unheard = sum(rig.link(now) in ("silent", "offline") for rig in rigs)
+    title = f"{time.strftime('%H:%M:%S')}  {watcher.address}  rigs: {len(rigs)}, silent or offline: {unheard}"
+    heading = Text(common.printable(watcher.trouble), "bold red") if watcher.trouble else Text(title, "bold")
+    hidden = len(rigs) - len(rigs[:room])
+    return Group(heading, table, *([Text(f"and {hidden} more")] if hidden else []))
+
+
+def _link(watcher: "Watcher", rig: "Watched", now: float) -> str:
+    return "unknown" if watcher.trouble else rig.link(now)
+
+
+def _cells(rig: "Watched", link: str, now: float) -> list[str]:
+    alarms = sorted(rig.alarms, key=lambda alarm: alarm.level != "trip")
+    words = "; ".join(f"{alarm.level.upper()} {alarm.message}" for alarm in alarms[:5]) or rig.state.reason
+    # An old reading must not pass for a present one.
+    shown = [rig.show(channel) if link == "online" else "" for channel in (rig.channel, "setpoint", "time_left")]
+    if link == "online" and rig.channel and not shown[0]:
+        shown[0] = "NO READING"
+    flag = {"silent": f"SILENT {TIME.show(round(now - rig.expected_since))}", "offline": "OFFLINE"}.get(link, link)
+    name = f"{rig.name} (twin)" if rig.describe.simulated else rig.name
+    return [name, flag, rig.state.state, *shown, str(rig.tally.missing or ""), words]
+
+
+def _style(rig: "Watched", link: str) -> str:
+    if link in ("silent", "offline") or any(alarm.level == "trip" for alarm in rig.alarms):
+        return "bold red"
+    return "yellow" if rig.alarms else ""
+
+
+def _summary(watcher: "Watcher", now: float) -> dict[str, Any]:
+    rigs = {}
+    for name, rig in sorted(watcher.board.rigs.items()):
+        link = _link(watcher, rig, now)
+        rigs[name] = {
+            "label": rig.describe.label,
+            "simulated": rig.describe.simulated,
+            "link": link,
+            "age_s": rig.age(now),
+            "state": rig.state.state,
+            "reason": rig.state.reason,
+            "alarms": rig.alarms,
+            "channel": rig.channel,
+            "temperature_K": rig.value(rig.channel) if link == "online" else None,
+            "seq": rig.tally.newest,
+            "received": rig.tally.received,
+            "missing": rig.tally.missing,
+        }
+    return {"broker": str(watcher.address), "rigs": rigs, "ignored": watcher.board.ignored}

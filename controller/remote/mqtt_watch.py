@@ -1,0 +1,51 @@
+"""Keeps a board up to date from a broker."""
+
+import asyncio
+import os
+import time
+
+import aiomqtt
+
+from controller.remote import mqtt_client
+from controller.remote.mqtt_board import LEAVES, Board
+from controller.remote.mqtt_client import Client, Credentials
+from controller.remote.mqtt_settings import Address
+from controller.remote.mqtt_topics import topic
+from hal.errors import Failure
+
+RETRY = 1.0  # s
+
+
+class Watcher:
+    def __init__(self, address: Address, login: Credentials) -> None:
+        self.address = address
+        self.board = Board()
+        self.listening = asyncio.Event()
+        """Set once the first connection is made."""
+        self.trouble: str | None = None
+        self._login = login
+
+    async def run(self) -> None:
+        """For ever, once the broker has been reached. Before that, a failure is more likely a wrong option."""
+        while True:
+            try:
+                # MQTT 3.1.1, which every broker speaks.
+                async with Client(self.address, self._login, self._receive, identifier=_identifier()) as client:
+                    await client.subscribe([(topic("+", leaf), 1) for leaf in LEAVES])
+                    self.board.reconnected(time.monotonic())
+                    self.trouble = None
+                    self.listening.set()
+                    await client.lost()
+            except (aiomqtt.MqttError, OSError) as error:
+                self.trouble = f"No link to the broker at {self.address}: {mqtt_client.explain(error)}."
+                if not self.listening.is_set():
+                    raise Failure(self.trouble) from None
+            await asyncio.sleep(RETRY)
+
+    def _receive(self, where: str, payload: bytes, retained: bool) -> None:
+        self.board.receive(where, payload, retained, time.monotonic())
+
+
+def _identifier() -> str:
+    # The dot keeps it apart from any rig's.
+    return f"cryoctl.watch-{os.urandom(4).hex()}"

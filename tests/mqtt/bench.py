@@ -1,0 +1,113 @@
+"""A rig whose scans the test runs, with the service's real edges beside it."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from controller import rigfile
+from controller.description import describe
+from controller.hub import Hub
+from controller.record import recorder, store
+from controller.remote import mqtt
+from controller.scan import Scan
+from controller.simulation import Simulation, make_twin
+from controller.twin.twin import Twin
+from tests.mqtt.broker import HOST, PATIENCE
+
+T = TypeVar("T")
+
+RIG = Path(__file__).with_name("bench.toml")
+_QUICK = {"record.flush": "0.2 s", "mqtt.embedded_port": 0, "mqtt.backfill_after": "0 s", "mqtt.backfill_rate": "2 kHz"}
+
+
+async def until(condition: Callable[[], T], meanwhile: Callable[[], Awaitable[object]] | None = None) -> T:
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"Still not so after {PATIENCE} s"
+        await asyncio.sleep(0.02)
+        if meanwhile:
+            await meanwhile()
+    return result
+
+
+class Bench:
+    def __init__(
+        self,
+        folder: Path,
+        settings: Mapping[str, object],
+        rig: str | Path = RIG,
+        edges: Sequence[Callable[[Hub], Coroutine[Any, Any, None]]] = (recorder.serve, mqtt.serve),
+    ) -> None:
+        folder.mkdir(exist_ok=True)
+        file = rigfile.load(rig, [f"{key}={value}" for key, value in {**_QUICK, **settings}.items()])
+        self.scan = Scan(file.rig)
+        self.twin = make_twin(file) if file.twin else Twin(file.rig, None)
+        self.hub = Hub(file, self.scan, describe(self.scan, True, {}), folder)
+        self.hub.next_frame, self.hub.next_event = store.numbering(folder)
+        self.tasks: list[asyncio.Task[None]] = []
+        self._simulation = Simulation(self.scan, self.twin)
+        self._edges = edges
+        self._began = time.time()
+
+    async def __aenter__(self) -> Self:
+        self.tasks = [asyncio.create_task(serve(self.hub)) for serve in self._edges]
+        await asyncio.sleep(0)
+        return self
+
+    async def __aexit__(self, *error: object) -> None:
+        for task in self.tasks:
+            task.cancel()
+        for task in self.tasks:
+            with suppress(asyncio.CancelledError):
+                await task
+
+    async def advance(self, seconds: int = 1) -> None:
+        """Rig time, with a frame for each second."""
+        for _ in range(seconds):
+            for left in reversed(range(max(1, round(1 / self._simulation.period)))):
+                self._simulation.step()
+                self.hub.publish(self._began + self._simulation.time, frame=not left)
+            await asyncio.sleep(0)
+
+    async def connected(self) -> None:
+        await until(lambda: self.hub.health.get("mqtt_connected"))
+
+
+class Cable:
+    """The network between a rig and its broker, which can be cut, or can swallow everything."""
+
+    def __init__(self, port: int) -> None:
+        self.swallowing = False
+        self.url = ""
+        self._port = port
+        self._ends: list[asyncio.StreamWriter] = []
+
+    async def __aenter__(self) -> Self:
+        self._server = await asyncio.start_server(self._join, HOST, 0)
+        self.url = f"mqtt://{HOST}:{self._server.sockets[0].getsockname()[1]}"
+        return self
+
+    async def __aexit__(self, *error: object) -> None:
+        self._server.close()
+        self.cut()
+        await asyncio.sleep(0.01)
+
+    def cut(self) -> None:
+        while self._ends:
+            self._ends.pop().transport.abort()
+
+    async def _join(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        far_reader, far_writer = await asyncio.open_connection(HOST, self._port)
+        self._ends += [writer, far_writer]
+        await asyncio.gather(self._carry(reader, far_writer), self._carry(far_reader, writer))
+
+    async def _carry(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        with suppress(OSError):
+            while (data := await reader.read(65536)) and not writer.is_closing():
+                if not self.swallowing:
+                    writer.write(data)
+        if not self.swallowing:
+            writer.close()

@@ -1,0 +1,97 @@
+"""Apprise itself, against a web hook on loopback."""
+
+import json
+import logging
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from controller.remote import notify, notify_apprise, notify_policy
+from controller.remote.notify_settings import URLS_VARIABLE, NotifySettings
+from hal.errors import BadInput
+from tests.mqtt.bench import RIG, Bench, until
+from tests.mqtt.broker import HOST
+
+
+class Hook(BaseHTTPRequestHandler):
+    def do_POST(self):
+        message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        refused = self.path in self.server.refusing
+        (self.server.refused if refused else self.server.taken).append(message | {"path": self.path})
+        self.send_response(500 if refused else 200)
+        self.end_headers()
+
+    def log_message(self, *args):
+        """Quiet, so that the test can look for the token in what the service prints."""
+
+
+@pytest.fixture
+def hook(monkeypatch):
+    monkeypatch.setenv("no_proxy", HOST)
+    with ThreadingHTTPServer((HOST, 0), Hook) as server:
+        server.taken, server.refused, server.refusing = [], [], set()
+        server.url = f"json://{HOST}:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+async def test_a_trip_reaches_the_phone_and_is_repeated_until_acknowledged(tmp_path, hook):
+    (tmp_path / "urls").write_text(f"# the night phone\r\n{hook.url}/phone\r\n", "utf-16")
+    settings = {"notify.urls_file": tmp_path / "urls", "notify.repeat": "1 s", "notify.spacing": "1 s"}
+    async with Bench(tmp_path, {**settings, "label": '"Rig <b>\\nBcc: x"'}, edges=[notify.serve]) as rig:
+        rig.twin.hal.pin("plate", 400.0)
+        await rig.advance()
+        await until(lambda: len(hook.taken) >= 2)
+    first, reminder = hook.taken[:2]
+    assert (first["title"], first["type"]) == ("Rig <b> Bcc: x (simulated): Tripped, too-warm", "failure")
+    assert "its upper limit is 30 degC" in first["message"]
+    assert reminder["message"].startswith("Not yet acknowledged.")
+
+
+async def test_a_failing_url_is_retried_and_warned_of_without_its_token(tmp_path, hook, monkeypatch, caplog, capfd):
+    caplog.set_level(logging.DEBUG)
+    monkeypatch.setattr(notify_policy, "FIRST_RETRY", 0.01)
+    monkeypatch.setattr(notify, "WARN_AFTER", 1)
+    monkeypatch.setenv(URLS_VARIABLE, f"{hook.url}/hunter2 {hook.url}/other")
+    hook.refusing.add("/hunter2")
+    async with Bench(tmp_path, {"notify.warnings": False}, edges=[notify.serve]) as rig:
+        rig.twin.hal.pin("plate", 100.0)
+        await rig.advance()
+        warning = await until(lambda: rig.scan.problems.get("notify:1"))
+        hook.refusing.clear()
+        await until(lambda: not rig.scan.problems and len(hook.taken) == 2)
+    assert sorted(message["path"] for message in hook.taken) == ["/hunter2", "/other"]
+    assert all("The gas is running out" in message["message"] for message in hook.taken)
+    assert "hunter2" not in "".join([warning, caplog.text, *capfd.readouterr()])
+
+
+async def test_the_end_of_a_run_is_told_even_as_the_service_stops(tmp_path, hook, monkeypatch):
+    monkeypatch.setattr(notify, "GOODBYE", 90.0)
+    monkeypatch.setenv(URLS_VARIABLE, f"{hook.url}/phone nonsense://hunter2")
+    async with Bench(tmp_path, {}, "co2-chamber", edges=[notify.serve]) as rig:
+        assert "does not understand" in await until(lambda: rig.scan.problems.pop("notify:2", None))
+        rig.hub.command("start", {}, "test")
+        rig.scan.end("stopped", "The service was stopped")
+        rig.hub.publish(0.0, frame=False)
+    assert [message["title"] for message in hook.taken] == ["CO2 fatigue chamber (simulated): Ended, stopped"]
+
+
+async def test_a_notify_table_with_no_url_is_a_warning(tmp_path):
+    async with Bench(tmp_path, {"notify.repeat": "5 min"}, edges=[notify.serve]) as rig:
+        assert URLS_VARIABLE in await until(lambda: rig.scan.problems.get("notify"))
+
+
+def test_a_test_message_can_be_sent_from_the_command_line(cli, hook, monkeypatch):
+    monkeypatch.setenv(URLS_VARIABLE, f"{hook.url}/phone\nnonsense://hunter2")
+    result = cli("notify", RIG, "--json")
+    assert (result.exit_code, [url["ok"] for url in json.loads(result.stdout)["urls"]]) == (1, [True, False])
+    assert [message["title"] for message in hook.taken] == ["bench: Test"]
+    assert "hunter2" not in result.output
+
+
+def test_too_many_urls_are_refused(monkeypatch):
+    monkeypatch.setenv(URLS_VARIABLE, " ".join(f"nonsense://{n}" for n in range(11)))
+    with pytest.raises(BadInput, match="limit of 10"):
+        notify_apprise.destinations(NotifySettings())
