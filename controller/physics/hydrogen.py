@@ -58,3 +58,7 @@ def boiling_point(pressure: float) -> float:
 
 def vapour_pressure(temperature: float) -> float:
     return _read("pressure", *_locate("temperature", temperature, "K"))
+
+
+def latent_heat(temperature: float) -> float:
+    return _read("latent_heat", *_locate("temperature", temperature, "K"))

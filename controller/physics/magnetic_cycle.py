@@ -52,7 +52,7 @@ class Crystal(NamedTuple):
 def exchange(
     temperature: float, capacity: float, released: float, dt: float, hot: Contact, cold: Contact
 ) -> tuple[float, float, float]:
-    """One trapezoid step in which the field releases `released` joules: the new temperature, heat rejected, heat lifted."""
+    """One trapezoid step in which the field gives `released` joules: (temperature, heat rejected, heat lifted)."""
     to_sink, to_bath = hot.conductance * dt, cold.conductance * dt
     own = 2 * capacity * temperature + released
     isolated = own / (2 * capacity)

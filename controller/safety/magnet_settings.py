@@ -40,7 +40,7 @@ class HydrogenLimits(Section, kw_only=True):
 
 
 class MagnetSettings(Section, kw_only=True):
-    """[magnet]: a superconducting magnet's wiring and limits. The guard holds every procedure and manual move to them."""
+    """[magnet]: a superconducting magnet's wiring and limits. The guard holds every move to them."""
 
     target: Annotated[str, Drives(units.CURRENT)]
     """The output that sets the current to which the supply ramps."""

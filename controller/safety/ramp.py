@@ -41,7 +41,7 @@ class RampLimits:
         return min(rate for low, high, rate in self._ranges if low <= greatest and least <= high)
 
     def leg(self, present: float, target: float, rate: float, margin: float) -> float:
-        """How far towards `target` the supply may be sent at `rate`: up to the next slower range, unless that is near."""
+        """How far towards `target` to go at `rate`: up to the next slower range, unless that is near."""
         ahead = [
             low - self.tolerance if target > present else high + self.tolerance
             for low, high, allowed in self._ranges

@@ -54,6 +54,10 @@ class HeatSwitch(Section, kw_only=True):
         if self.timeout <= self.travel:
             raise BadInput("must be longer than `travel`.", key="timeout")
 
+    def across(self, difference: float) -> float:
+        """The part of a temperature difference that drives heat through it: a passive switch is one-way."""
+        return difference if self.drive else max(difference, 0.0)
+
     def contact(self, snap: Snapshot) -> float:
         """The share of its conductance that its feedback shows, from 0 to 1."""
         if self.getter and self.closed_above and self.open_below:

@@ -1,10 +1,12 @@
 """Measures the plant from the crystal's heat balance.
 
-Over any stretch of time, the heat that the bare refrigerant gained is linear in four unknowns:
+Over any stretch of time, the heat that the bare refrigerant gained is linear in five unknowns:
 
     gained = -addenda * dT - lattice * (T/hot)^3 * dT - reject * (T - sink) dt + absorb * (cold - T) dt
+             - lag * (the change in the power that drives it)
 
-Each window of a few seconds is one row of a least-squares fit, which starts from the rig file's figures.
+`lag` is how much slower the thermometer is than the rig file says. Each window of a few seconds is one row of a
+least-squares fit, which starts from the rig file's figures.
 """
 
 from typing import NamedTuple
@@ -14,9 +16,11 @@ import msgspec
 from controller.physics.magnetic_cycle import Crystal
 from controller.procedures.carnot.settings import CarnotSettings
 from controller.safety.switches import SwitchSettings
+from controller.snapshot import Snapshot
 
 WINDOW = 2.0  # s; long enough that the thermometer's noise and the readings' timing count for little
 SCATTER = 0.03  # K; the error of one row, as a change in the crystal's temperature
+LAG_DOUBT = 0.3  # s
 KEPT = 0.8  # of what has been learnt, from one cycle to the next
 PLAUSIBLE = 5.0  # a conductance further than this factor from the rig file's is a fault, not a measurement
 
@@ -26,10 +30,14 @@ class Terms(NamedTuple):
     lattice: float
     reject: float
     absorb: float
+    lag: float
+
+
+_COLUMNS = len(Terms._fields) + 1
 
 
 class Evidence(msgspec.Struct):
-    sums: list[list[float]] = msgspec.field(default_factory=lambda: [[0.0] * 5 for _ in range(4)])
+    sums: list[list[float]] = msgspec.field(default_factory=lambda: [[0.0] * _COLUMNS for _ in Terms._fields])
     """The normal equations, each with its right-hand side."""
     fitted: Terms | None = None
     travel: float | None = None
@@ -39,11 +47,14 @@ class Estimator:
     def __init__(self, evidence: Evidence, settings: CarnotSettings, switches: SwitchSettings) -> None:
         self.evidence = evidence
         self._settings, self._switch = settings, switches.reject
-        self._nominal = Terms(settings.crystal.addenda, 0.0, switches.reject.conductance, switches.absorb.conductance)
+        self._nominal = Terms(
+            settings.crystal.addenda, 0.0, switches.reject.conductance, switches.absorb.conductance, 0.0
+        )
         capacity = settings.crystal.crystal.response(settings.hot, settings.low_field)[0]
-        doubts = capacity / 4, capacity, self._nominal.reject / 2, self._nominal.absorb / 2
+        doubts = capacity / 4, capacity, self._nominal.reject / 2, self._nominal.absorb / 2, LAG_DOUBT
         self._weights = [(SCATTER * 2 * capacity / doubt) ** 2 for doubt in doubts]
-        self._row, self._elapsed = [0.0] * 5, 0.0
+        self._row, self._elapsed = [0.0] * _COLUMNS, 0.0
+        self._sent: float | None = None
         self.terms = evidence.fitted or self._nominal
 
     @property
@@ -54,9 +65,13 @@ class Estimator:
     def travel(self) -> float:
         return self._switch.travel if self.evidence.travel is None else self.evidence.travel
 
-    def timed(self, seconds: float) -> None:
-        """The reject switch took this long to close."""
-        self.evidence.travel = (self.travel + seconds) / 2
+    def time_switch(self, snap: Snapshot) -> None:
+        """Measure how long the reject switch takes to close, from the command to the feedback."""
+        if self._switch.drive and not snap.outputs[self._switch.drive]:
+            self._sent = snap.time
+        elif self._sent is not None and self._switch.position(snap):
+            self.evidence.travel = (self.travel + snap.time - self._sent - snap.dt / 2) / 2
+            self._sent = None
 
     def observe(self, dt: float, terms: Terms, gained: float) -> None:
         """`terms` are what each unknown is multiplied by, over the last `dt`."""
@@ -65,7 +80,7 @@ class Estimator:
         if self._elapsed >= WINDOW:
             for sums, factor in zip(self.evidence.sums, row, strict=False):
                 sums[:] = [total + factor * part for total, part in zip(sums, row, strict=True)]
-            self._row, self._elapsed = [0.0] * 5, 0.0
+            self._row, self._elapsed = [0.0] * _COLUMNS, 0.0
 
     def fit(self) -> None:
         """Once a cycle."""

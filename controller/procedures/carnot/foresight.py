@@ -5,46 +5,96 @@ from collections.abc import Generator
 import msgspec
 
 from controller.procedures.carnot import gate, planner
+from controller.procedures.carnot.estimator import Estimator
 from controller.procedures.carnot.gate import Verdict
 from controller.procedures.carnot.model import Model
 from controller.procedures.carnot.schedules import Plan, plan_for
 from controller.procedures.carnot.settings import CarnotSettings
+from controller.procedures.carnot.sink import SinkState
+from controller.procedures.carnot.sweep import Sweep
+from controller.safety.magnet_settings import MagnetSettings
 from controller.safety.switches import SwitchSettings
+
+SECOND_LOOK = 10.0  # s between the gate's looks at a sink that can take nothing
 
 
 class Foresight:
-    def __init__(self, switches: SwitchSettings) -> None:
-        self._switches = switches
+    def __init__(
+        self,
+        settings: CarnotSettings,
+        magnet: MagnetSettings,
+        switches: SwitchSettings,
+        sweep: Sweep,
+        plant: Estimator,
+        sink: SinkState,
+    ) -> None:
+        self._magnet, self._switches, self._sweep, self._plant, self._sink = magnet, switches, sweep, plant, sink
+        self.adjust(settings)
+
+    def adjust(self, settings: CarnotSettings) -> None:
+        self._settings = settings
         self._best: Plan | None = None
         self._thinking: Generator[None, None, Verdict] | None = None
-        self.verdict: Verdict | None = None
+        self._verdict: Verdict | None = None
+        self._waits_until: float | None = None
 
     @property
     def idle(self) -> bool:
-        return self._thinking is None and self.verdict is None
+        return self._thinking is None and self._verdict is None
 
-    def forget(self) -> None:
-        """The settings have changed."""
-        self._best = self._thinking = self.verdict = None
-
-    def begin(self, model: Model, settings: CarnotSettings, sink: float) -> None:
-        """`sink` is its temperature when the ramp could begin."""
-        self._thinking, self.verdict = self._think(model, settings, sink), None
+    def begin(self, sink: float, falling: float = 0.0) -> None:
+        """The sink is at this temperature, and the field has this far still to fall before the next ramp."""
+        model = self._model()
+        sink = model.recovered(sink, max(falling, 0.0) / (model.limits.fastest * model.coil_constant))
+        self._thinking, self._verdict, self._waits_until = self._think(model, sink), None, None
 
     def step(self) -> None:
         if self._thinking:
             try:
                 next(self._thinking)
             except StopIteration as done:
-                self._thinking, self.verdict = None, done.value
+                self._thinking, self._verdict = None, done.value
 
-    def _think(self, model: Model, settings: CarnotSettings, sink: float) -> Generator[None, None, Verdict]:
+    def ask(self, now: float, sink: float) -> tuple[Verdict | None, float]:
+        """At the gate: the verdict once there is one, and the seconds left to wait. With none left, it is final."""
+        if self.idle:
+            self.begin(sink)
+        if (verdict := self._verdict) is None:
+            return None, 0.0
+        if self._waits_until is None:
+            self._waits_until = now + (verdict.wait if verdict.plan else SECOND_LOOK)
+        if now < self._waits_until:
+            return verdict, self._waits_until - now
+        self._verdict, limit = None, self._settings.sink.limit
+        stands = verdict.plan and (not self._settings.gate or gate.still_fits(self._model(), verdict.plan, sink, limit))
+        return verdict if stands else None, 0.0
+
+    def _think(self, model: Model, sink: float) -> Generator[None, None, Verdict]:
+        settings = self._settings
         plan = plan_for(settings, self._switches)
         # The limit and the field that it stands for may differ by the rounding of the coil constant.
-        plan = msgspec.structs.replace(plan, peak=min(plan.peak, model.limits.top * model.coil_constant))
+        plan = msgspec.structs.replace(plan, peak=min(plan.peak, self._sweep.most))
         if settings.schedule == "max-power":
             plan = self._best = yield from planner.best_plan(model, self._best or plan, plan)
             yield
         if not settings.gate:
             return Verdict(plan)
         return (yield from gate.judge(model, plan, sink, settings.sink.limit))
+
+    def _model(self) -> Model:
+        settings, plant, reject, absorb = self._settings, self._plant, self._switches.reject, self._switches.absorb
+        return Model(
+            crystal=plant.crystal,
+            reject=plant.terms.reject,
+            absorb=plant.terms.absorb,
+            travel=plant.travel,
+            moving_contact=reject.kind == "mechanical",
+            idle=sum(switch.travel for switch in (reject, absorb) if switch.kind == "gas-gap"),
+            cold=settings.cold,
+            setpoint=settings.sink.temperature,
+            sink_capacity=settings.sink.heat_capacity,
+            cooler=settings.sink.cooler.cooler,
+            health=1.0 if self._sink.health is None else self._sink.health,
+            limits=self._sweep.limits,
+            coil_constant=self._magnet.coil_constant,
+        )

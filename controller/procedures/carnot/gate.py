@@ -6,7 +6,6 @@ import msgspec
 
 from controller.procedures.carnot.model import Model, Outcome, predict
 from controller.procedures.carnot.schedules import Plan
-from hal.units import TIME
 
 MARGIN = 0.25  # K under the limit, for the model's errors
 HALVINGS = 6
@@ -43,12 +42,12 @@ def judge(model: Model, plan: Plan, sink: float, limit: float) -> Generator[None
     )
     options = []
     recovery = min(model.recovery_time(sink, model.setpoint), LONGEST_WAIT)
-    for wait in (0.0, recovery / 2, recovery) if recovery > 1.0 else (0.0,):
+    for wait in (0.0, recovery / 2, recovery) if recovery > 2.0 else (0.0,):
         choices = yield from _eased(model, plan, model.recovered(sink, wait), aim)
         options += [(wait, *choice) for choice in choices if choice[1].lifted > WORTH_LIFTING * abs(asked.lifted)]
     if not options:
-        return Verdict(None, recovery, why=f"{cause}, and no smaller cycle is worth making")
-    wait, eased, outcome = max(options, key=lambda o: o[2].lifted / (o[0] + o[2].period + o[2].debt))
+        return Verdict(None, why=f"{cause}, and no smaller cycle is worth making")
+    wait, eased, outcome = max(options, key=lambda o: o[2].power(o[0]))
     eased = msgspec.structs.replace(eased, peak=min(eased.peak, outcome.peak + 1e-6))
     delay = max(outcome.period - asked.period, 0.0) if eased.ceiling != plan.ceiling else 0.0
     return Verdict(eased, wait, delay, f"{cause}: {_remedies(plan, eased, wait, delay)}")
@@ -85,9 +84,9 @@ def _most(
 
 def _remedies(asked: Plan, eased: Plan, wait: float, delay: float) -> str:
     remedies = {
-        f"waiting {TIME.show(round(wait, 1))} for it to cool": wait > 0,
+        f"waiting {wait:.0f} s for it to cool": wait > 0,
         f"lowering the peak field to {eased.peak:.2f} T": eased.peak < asked.peak,
-        f"waiting {TIME.show(round(delay))} along the ramp, which holds the crystal under {eased.ceiling or 0:.1f} K": (
+        f"waiting {delay:.0f} s along the ramp, which holds the crystal under {eased.ceiling or 0:.1f} K": (
             eased.ceiling != asked.ceiling
         ),
     }

@@ -1,11 +1,24 @@
 """The figures of each cycle."""
 
+from typing import Any
+
 import msgspec
 
 from controller.physics import hydrogen
 from controller.physics.magnetic_cycle import carnot_fraction
 from controller.procedures.carnot.observer import View
+from controller.procedures.carnot.schedules import Plan
 from controller.procedures.carnot.settings import CarnotSettings
+from hal import units
+
+FIGURES = {
+    "cooling_power": units.POWER,
+    "liquefaction": units.MASS_FLOW,
+    "carnot_fraction": units.FRACTION,
+    "heat_lifted": units.ENERGY,
+    "heat_rejected": units.ENERGY,
+    "period": units.TIME,
+}
 
 
 class Tally(msgspec.Struct):
@@ -27,24 +40,26 @@ class Tally(msgspec.Struct):
         """`reject` is the reject switch's conductance, as measured."""
         lifted, rejected, fraction = max(self.lifted, 0.0), reject * self.pushed, None
         if rejected > lifted:
-            # A cycle that rejected below `hot` is compared with Carnot's at that lower temperature, or it could pass 100 %.
+            # A cycle that rejected below `hot` is judged at that lower temperature, or it could pass 100 %.
             hot = min(settings.hot, self.pushed_at / self.pushed)
             fraction = carnot_fraction(lifted, rejected, settings.cold, hot)
-        latent_heat = hydrogen.saturated(hydrogen.vapour_pressure(settings.cold)).latent_heat
         return {
             "heat_lifted": lifted,
             "heat_rejected": rejected,
             "cooling_power": lifted / period,
             "carnot_fraction": fraction,
-            "liquefaction": lifted / period / latent_heat,
+            "liquefaction": lifted / period / hydrogen.latent_heat(settings.cold),
             "period": period,
         }
 
 
-def in_words(number: int, figures: dict[str, float | None]) -> str:
-    lifted, rejected, power, fraction, flow, period = figures.values()
-    efficiency = "" if fraction is None else f", {fraction:.0%} of Carnot"
-    return (
+def note(number: int, figures: dict[str, float | None], plan: Plan) -> tuple[str, str, dict[str, Any]]:
+    """A cycle's entry in the event log."""
+    power, flow, fraction, lifted, rejected, period = map(figures.get, FIGURES)
+    words = (
         f"Cycle {number} lifted {lifted:.1f} J and rejected {rejected:.1f} J in {period:.1f} s: "
-        f"{power:.2f} W, {(flow or 0.0) * 3.6e6:.1f} g/h{efficiency}"
+        f"{power:.2f} W, {units.MASS_FLOW.from_si(flow or 0.0, 'g/h'):.1f} g/h"
     )
+    data = {dimension.column(name): figures[name] for name, dimension in FIGURES.items()}
+    data.update(cycle=number, low_field_T=plan.low, peak_field_T=plan.peak, hold_s=plan.hold)
+    return "cycle", words if fraction is None else f"{words}, {fraction:.0%} of Carnot", data

@@ -58,20 +58,22 @@ class Outcome(NamedTuple):
     debt: float
     """The seconds that the sink then needs to get back to where it began."""
 
-    @property
-    def power(self) -> float:
-        return self.lifted / (self.period + self.debt)
+    def power(self, wait: float = 0.0) -> float:
+        return self.lifted / (wait + self.period + self.debt)
 
 
 def predict(model: Model, plan: Plan, sink: float) -> Outcome:
     """One cycle, from its low field, with the sink at this temperature."""
     run = _Run(model, plan, sink)
+    began = run.temperature
     run.up()
     peak = run.field
     run.dwell()
     run.down()
     debt = model.recovery_time(run.sink, sink)
-    return Outcome(run.lifted, run.time + model.idle, peak, run.warmest_sink, run.warmest_crystal, debt)
+    # Whatever cold the cycle began with and has not made again was only borrowed.
+    lifted = run.lifted - model.crystal.response(began, plan.low)[0] * (run.temperature - began)
+    return Outcome(lifted, run.time + model.idle, peak, run.warmest_sink, run.warmest_crystal, debt)
 
 
 class _Run:

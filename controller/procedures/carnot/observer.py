@@ -16,6 +16,7 @@ class View(NamedTuple):
     """The crystal now, and what it did over the last scan."""
 
     temperature: float
+    sink: float
     field: float
     capacity: float
     release: float
@@ -43,7 +44,7 @@ class Observer:
     ) -> None:
         self._settings, self._magnet, self._switches, self._estimator = settings, magnet, switches, estimator
         self._seen: _Seen | None = None
-        self._field = self._age = 0.0
+        self._field = self._age = self._rate = 0.0
 
     def look(self, snap: Snapshot) -> View:
         settings, fit, dt = self._settings, self._estimator.terms, snap.dt
@@ -52,11 +53,16 @@ class Observer:
         amount, cubed = settings.crystal.amount, (mean / settings.hot) ** 3
         entropy, per_kelvin, per_tesla = settings.crystal.crystal.refrigerant.entropy(mean, (was.field + now.field) / 2)
         gained = amount * mean * (per_kelvin * warmed + per_tesla * (now.field - was.field))
-        pushed = _drive(self._switches.reject, mean - snap.need(settings.sink.thermometer)) * now.reject_contact * dt
-        pulled = _drive(self._switches.absorb, settings.cold - mean) * now.absorb_contact * dt
-        self._estimator.observe(dt, Terms(-warmed, -cubed * warmed, -pushed, pulled), gained)
+        sink = snap.need(settings.sink.thermometer)
+        above_sink = self._switches.reject.across(mean - sink)
+        pushed = above_sink * now.reject_contact * dt
+        pulled = self._switches.absorb.across(settings.cold - mean) * now.absorb_contact * dt
         extra = fit.addenda + fit.lattice * cubed
         capacity, release = max(amount * mean * per_kelvin + extra, 1e-6), -amount * mean * per_tesla
+        rate = (now.field - was.field) / dt
+        jolt = release * (rate - self._rate) - fit.reject * above_sink * (now.reject_contact - was.reject_contact)
+        self._rate = rate
+        self._estimator.observe(dt, Terms(-warmed, -cubed * warmed, -pushed, pulled, -jolt), gained)
         # What has happened that the thermometer has yet to show.
         unseen = settings.thermometer_lag + self._age
         ahead = release * (field - now.field) + (fit.absorb * pulled - fit.reject * pushed) * unseen / dt
@@ -64,13 +70,14 @@ class Observer:
         cold_side = mean < settings.cold + NEAR_COLD or bool(self._switches.absorb.drive and now.absorb_contact > 0.01)
         return View(
             now.temperature + ahead / (capacity + stiffness),
+            sink,
             field,
             capacity,
             release,
             amount * entropy + fit.lattice * cubed / 3,
             _contact(self._switches.reject, snap),
             _contact(self._switches.absorb, snap),
-            gained + extra * warmed + fit.reject * pushed if cold_side else 0.0,
+            gained + extra * warmed + fit.reject * pushed + fit.lag * jolt if cold_side else 0.0,
             pushed,
         )
 
@@ -100,10 +107,6 @@ class Observer:
         current = snap.need(magnet.current)
         reach = snap.outputs[magnet.rate] * (snap.time - snap.readings[magnet.current].time)
         return abs(current + min(max(snap.outputs[magnet.target] - current, -reach), reach)) * magnet.coil_constant
-
-
-def _drive(switch: HeatSwitch, difference: float) -> float:
-    return difference if switch.drive else max(difference, 0.0)
 
 
 def _contact(switch: HeatSwitch, snap: Snapshot) -> float:

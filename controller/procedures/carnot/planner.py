@@ -1,5 +1,6 @@
 """Finds the field range and dwell that give the most cooling power on the model."""
 
+import math
 from collections.abc import Generator
 
 import msgspec
@@ -18,17 +19,18 @@ def best_plan(model: Model, plan: Plan, allowed: Plan) -> Generator[None, None, 
 
     The plant changes slowly, so from the last cycle's plan this takes only a few predictions.
     """
+    model = model._replace(health=math.inf)  # the sink stays at its setpoint: a weak cooler is the gate's business
     span = allowed.peak - allowed.low
     settling = model.crystal.response(model.setpoint, allowed.peak)[0] / model.reject
     strides = {"hold": settling / 20, "low": span / 50, "peak": span / 50}
-    power = predict(model, plan, model.setpoint).power
+    power = predict(model, plan, model.setpoint).power()
     for _ in range(MOST_ROUNDS):
         before = plan
         for key, stride in strides.items():
             for step in (stride, -stride):
                 while (trial := _moved(plan, key, step, allowed)) != plan:
                     yield
-                    if (gives := predict(model, trial, model.setpoint).power) <= power * WORTHWHILE:
+                    if (gives := predict(model, trial, model.setpoint).power()) <= power * WORTHWHILE:
                         break
                     plan, power, step = trial, gives, 1.6 * step
         if plan == before:

@@ -31,7 +31,7 @@ class CrystalSettings(Section, kw_only=True, dict=True):
     debye: Annotated[float, units.TEMPERATURE, Within(250.0, 2000.0)] = 500.0
     """For GGG: the Debye temperature, counting 20 atoms to the formula unit."""
     table: File | None = None
-    """Another refrigerant's entropy, in this file's columns T_K, B_T and S_J_mol_K. Each temperature needs each field."""
+    """Another refrigerant's entropy, on a full grid, in this file's columns T_K, B_T and S_J_mol_K."""
     addenda: Annotated[float, units.HEAT_CAPACITY, Within(0.0, 1e4)] = 0.0
     """The heat capacity of the can and the gas that follow the crystal's temperature."""
 

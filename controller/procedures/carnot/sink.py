@@ -42,25 +42,25 @@ class Sink:
         self._slow = CoolerHealth(state.slow, window=60 * response)
         self._quick.interrupt()
         self._slow.interrupt()
-        self.temperature: float | None = None
-        self._warming = 0.0
+        self._last: float | None = None
+        self._warming = self._age = 0.0
 
     @property
     def ready(self) -> bool:
         """The loop has taken hold, and the cooler has been measured."""
         return self.state.above < BAND and self.state.health is not None
 
-    def soon(self, seconds: float) -> float:
+    def soon(self, temperature: float, seconds: float) -> float:
         """Its temperature that far ahead, if it goes on as it is."""
-        return (self.temperature or 0.0) + self._warming * (self._lag + seconds)
+        return temperature + self._warming * (self._lag + self._age + seconds)
 
     def step(self, snap: Snapshot, came: float, coming: float) -> Demands:
         """`came` watts came in through the reject switch over the last scan, and `coming` are expected in the next."""
         sink, state = self._settings, self.state
         temperature = snap.need(sink.thermometer)
-        if self.temperature is not None:
-            self._warming += (temperature - self.temperature - self._warming * snap.dt) / (snap.dt + self._response)
-        self.temperature = temperature
+        if self._last is not None:
+            self._warming += (temperature - self._last - self._warming * snap.dt) / (snap.dt + self._response / 4)
+        self._last, self._age = temperature, snap.time - snap.readings[sink.thermometer].time
         capacity = self._cooler.capacity(temperature)
         if sink.compressor is None or snap.need(sink.compressor):
             self._measure(snap.dt, capacity, snap.outputs[sink.heater] + came, temperature)

@@ -22,6 +22,7 @@ class Sweep:
         self._magnet = magnet
         self.limits = RampLimits(magnet, rig)
         self.tolerance = self.limits.tolerance * magnet.coil_constant
+        self.most = self.limits.top * magnet.coil_constant
         self.field = 0.0
         """Where it is going."""
         self._rate = self.limits.safe
@@ -30,6 +31,12 @@ class Sweep:
     @property
     def demands(self) -> Demands:
         return {self._magnet.target: self.field / self._magnet.coil_constant, self._magnet.rate: self._rate}
+
+    def adopt(self, snap: Snapshot) -> float:
+        """Take up the move that the supply is making. Returns the present field."""
+        magnet = self._magnet
+        self.field, self._rate = snap.need(magnet.target) * magnet.coil_constant, snap.need(magnet.rate)
+        return snap.need(magnet.current) * magnet.coil_constant
 
     def go(self, snap: Snapshot, field: float, rate: float = math.inf) -> None:
         """By default, as fast as the guard allows."""
