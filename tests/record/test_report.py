@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.store import record_twin
 from controller.record.report import words
 from controller.record.report.band import Judgement, Sample
 from controller.record.settings import ReportSettings
@@ -143,6 +144,25 @@ def test_a_twins_run_is_marked_on_every_printed_page(tmp_path, cli):
     assert all("SIMULATED" in plot for plot in Page(tmp_path / "out.html").plots())
 
 
+@pytest.mark.parametrize(
+    ("rig", "duration", "faults", "expected"),
+    [
+        ("co2-chamber", 1500, ["specimen-break@20min"], "Why it ended: specimen-break"),
+        ("gm-cryostat", 300, [], "at the start"),
+        ("kagra-shield", 300, [], "at the start"),
+        ("magnetic-liquefier", 30, [], "Figures at the end"),
+    ],
+)
+def test_each_shipped_rig_gets_a_report_from_its_own_description(tmp_path, report, rig, duration, faults, expected):
+    record_twin(rig, tmp_path, duration, faults=faults)
+    found = report("-o", tmp_path / "out.html")
+    page = Page(tmp_path / "out.html")
+    assert (expected in page.text, len(page.plots()) > 2, found["simulated"]) == (True, True, True)
+    if rig == "co2-chamber":
+        assert (found["in_band_fraction"], found["co2_used_kg"] > 0, found["load_cycles"] > 0) == (1, True, True)
+        assert found["judged_from_s"] + found["judged_s"] == pytest.approx(1200, abs=3)
+
+
 def test_a_hold_that_never_began_has_no_time_in_band(tmp_path, report):
     with Story(tmp_path) as story:
         story.event("start", "hold")
@@ -168,7 +188,7 @@ def test_a_run_that_was_not_resumed_ends_at_its_last_sample(tmp_path, report):
     assert found["restarts"] == [{"time_s": 90_000, "gap_s": 89_900, "resumed": False}]
 
 
-def test_regulation_after_a_cooldown_is_judged_from_its_own_first_time_in_band(tmp_path, report):
+def test_regulation_after_a_cooldown_is_judged_from_when_it_became_stable(tmp_path, report):
     with Story(tmp_path) as story:
         story.event("start", "cooldown")
         story.samples(10, setpoint=COLD)
@@ -176,10 +196,12 @@ def test_regulation_after_a_cooldown_is_judged_from_its_own_first_time_in_band(t
         story.event("note", "cold", successor="regulate")
         story.skip(-0.5)
         story.samples(10, chamber=COLD + 1)
-        story.samples(20, chamber=COLD)
+        story.samples(5, chamber=COLD)
+        story.event("state", "regulating")
+        story.samples(15)
         story.samples(30, setpoint=lambda t: COLD + (t - 40) / 100, chamber=lambda t: COLD + (t - 40) / 100)
     found = report()
-    assert (found["band_K"], found["judged_from_s"], found["in_band_fraction"]) == (0.1, 21, 1)
+    assert (found["band_K"], found["judged_from_s"], found["in_band_fraction"]) == (0.1, 25, 1)
     assert found["setpoint_changes"] == [{"start_s": 41, "end_s": 70, "from_K": COLD, "to_K": 218.45}]
 
 

@@ -6,7 +6,7 @@ from controller.description import ChannelInfo
 from controller.record.report import words
 from controller.record.report.band import Judgement, Spell
 from controller.record.report.markup import Markup, facts, join, section, table, tag
-from controller.record.report.model import UNDER_LOAD, Report
+from controller.record.report.model import AIM, UNDER_LOAD, Report
 
 MOST_ROWS = 500
 _HEADLINE_FIGURES = {"load_cycles": "Load cycles", "co2_used": "CO₂ used"}
@@ -16,11 +16,11 @@ def result(report: Report) -> Markup:
     judgement, main = report.judgement, report.channels.get(report.main or "")
     tiles: list[tuple[str, str]] = []
     finding = None
-    if main and (setpoint := report.traces.get("setpoint")):
-        ends = dict.fromkeys(words.quantity(x, main) for x in setpoint.spread[::2])
-        band = f" ± {words.difference(judgement.band, main, '')}" if judgement else ""
-        tiles.append(("Setpoint", " to ".join(ends) + band))
     if main and judgement:
+        if setpoint := report.traces.get("setpoint"):
+            aim = report.traces.get(AIM)
+            ends = dict.fromkeys(words.quantity(x, main) for x in (aim.spread[::2] if aim else [setpoint.last or 0.0]))
+            tiles.append(("Setpoint", f"{' to '.join(ends)} ± {words.difference(judgement.band, main, '')}"))
         finding = _finding(report, judgement, main)
         if judgement.fraction is not None:
             tiles += [("Time in band", words.share(judgement.fraction)), ("Excursions", str(len(judgement.excursions)))]

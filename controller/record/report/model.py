@@ -13,6 +13,7 @@ from controller.record.session import Session
 from controller.record.settings import ReportSettings
 
 # Traces that are worked out for the report. No channel's name can have a space.
+AIM = "setpoint while judged"
 DEVIATION = "deviation from the setpoint"
 UNDER_LOAD = "specimen under load"
 

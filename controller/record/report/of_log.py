@@ -10,7 +10,7 @@ import numpy as np
 from controller.description import ChannelInfo
 from controller.logs.reader import Column, Log
 from controller.record.report.band import Judgement, Sample
-from controller.record.report.model import DEVIATION, Report
+from controller.record.report.model import AIM, DEVIATION, Report
 from controller.record.report.traces import Traces
 from controller.record.settings import ReportSettings
 from hal.errors import BadInput
@@ -31,8 +31,8 @@ def report_of_log(log: Log, column: Column, setpoint: float, band: float, max_ga
             judgement.add(Sample(time, value, setpoint))
         # The band may have been reached on the block's last row, which has yet to be counted: it is in band anyway.
         begins = math.inf if judgement.begins is None else judgement.begins
-        deviation = np.where(at >= begins, kelvin - setpoint, np.nan)
-        traces.add(at, {"logged": kelvin, "setpoint": np.full(len(at), setpoint), DEVIATION: deviation})
+        aim = np.where(at >= begins, setpoint, np.nan)
+        traces.add(at, {"logged": kelvin, "setpoint": np.full(len(at), setpoint), AIM: aim, DEVIATION: kelvin - aim})
     judgement.finish()
     if not traces.get("logged"):
         raise BadInput(f"{column.label} has no temperatures in it. Check --column and --unit.", file=str(log.path))

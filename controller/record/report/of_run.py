@@ -11,14 +11,16 @@ from controller.description import Description
 from controller.messages import Event
 from controller.record.extent import Extent
 from controller.record.report.band import Judgement, Sample
-from controller.record.report.model import DEVIATION, UNDER_LOAD, Move, Report
+from controller.record.report.model import AIM, DEVIATION, UNDER_LOAD, Move, Report
 from controller.record.report.traces import Array, Traces
 from controller.record.runs import Run
 from controller.record.session import Session
 from hal.units import TIME
 
-WINDING_DOWN = ("shutdown", "stopping")
-"""States in which a procedure has stopped holding on purpose, on its way out."""
+HOLDING = {"hold": ("hold", "the hold began"), "regulate": ("regulating", "it first became stable")}
+"""For a procedure, the state in which the test proper begins, and that in words."""
+WINDING_DOWN = "shutdown"
+"""The state in which a procedure has stopped holding on purpose, on its way out."""
 ROUTINE_SHOWN, OTHERS_SHOWN = 40, 300
 """Of state changes and notes, and of other events: the first and last halves of so many are listed."""
 CHUNK = 2000
@@ -31,8 +33,7 @@ Timed = tuple[float, Event]
 def report_of_run(extent: Extent, run: Run) -> Report:
     sessions = list(extent.sessions.values())
     description = sessions[0].description
-    # One late scan is not a gap; one missing sample is.
-    max_gap = max(s.every + max(s.every, s.description.scan_s) * 0.9 + s.description.scan_s / 5 for s in sessions)
+    max_gap = max(map(_longest_step, sessions))
     log = _Log(extent, run)
     info = description.procedures.get(log.procedure) or description.procedures.get(run.start.name)
     report = Report(
@@ -62,6 +63,12 @@ def report_of_run(extent: Extent, run: Run) -> Report:
     _add_totals(report, run, description)
     _add_notes(report, extent, run)
     return report
+
+
+def _longest_step(session: Session) -> float:
+    """A late sample is not a gap, but a missing one is."""
+    scan = session.description.scan_s
+    return round(max(1.9 * session.every, 1.2 * scan * math.ceil(session.every / scan - 1e-9)), 3)
 
 
 class _Log:
@@ -94,19 +101,19 @@ class _Log:
         elif event.kind == "note" and "successor" in event.data:
             self.procedures.append(event.data["successor"])
             self.handed_over, self.held, self.wound_down = time, None, None
-        elif event.kind == "state" and event.name == "hold" and self.held is None:
+        elif event.kind == "state" and event.name in HOLDING.get(self.procedure, ())[:1] and self.held is None:
             self.held = time
-        elif event.kind == "state" and event.name in WINDING_DOWN and self.wound_down is None:
+        elif event.kind == "state" and event.name == WINDING_DOWN and self.wound_down is None:
             self.wound_down = time
 
 
 def _begin_judgement(report: Report, log: _Log, band: float, max_gap: float) -> None:
     ends = min(report.duration, math.inf if log.wound_down is None else log.wound_down)
-    if log.held is None and log.procedure != "hold":
-        report.judgement, report.judged_from = Judgement(band, max_gap, None, ends), "the band was first reached"
-    else:
+    if log.procedure in HOLDING:
         begins = math.inf if log.held is None else log.held
-        report.judgement, report.judged_from = Judgement(band, max_gap, begins, ends), "the hold began"
+        report.judgement, report.judged_from = Judgement(band, max_gap, begins, ends), HOLDING[log.procedure][1]
+    else:
+        report.judgement, report.judged_from = Judgement(band, max_gap, None, ends), "the band was first reached"
 
 
 def _take_samples(report: Report, extent: Extent, since: float) -> None:
@@ -117,7 +124,6 @@ def _take_samples(report: Report, extent: Extent, since: float) -> None:
             columns.get(name or "", nothing)
             for name in (report.main, "setpoint", report.permit, "load_cycles", report.specimen)
         )
-        previous = _follow_setpoint(report.moves, previous, times, setpoint)
         if judgement:
             judged = np.where(times >= since, main, np.nan)
             rows = zip(*(array.tolist() for array in (times, judged, setpoint, permit, cycles)), strict=True)
@@ -125,7 +131,9 @@ def _take_samples(report: Report, extent: Extent, since: float) -> None:
                 judgement.add(Sample(*row), broken=before is not None and session is not before)
                 before = session
             begins = math.inf if judgement.begins is None else judgement.begins
-            columns[DEVIATION] = np.where((times >= begins) & (times <= judgement.ends), main - setpoint, np.nan)
+            aim = columns[AIM] = np.where((times >= begins) & (times <= judgement.ends), setpoint, np.nan)
+            columns[DEVIATION] = main - aim
+            previous = _follow_setpoint(report.moves, previous, times, aim)
         columns[UNDER_LOAD] = np.where(permit == 1, specimen, np.nan)
         report.traces.add(times, columns)
     if judgement:
@@ -163,8 +171,8 @@ def _follow_setpoint(
     for row in np.flatnonzero(np.abs(np.diff(values)) > 0).tolist():
         time, before, after = float(at[row + 1]), float(values[row]), float(values[row + 1])
         move = moves[-1] if moves else None
-        # A slow ramp moves the last stored figure only now and then.
-        creeping = move is not None and abs(after - before) < 1e-3 and time - move.end < 60
+        # A ramp may pause, and a slow one moves the last stored figure only now and then.
+        creeping = move and time - move.end < 60 and (move.end > move.start or abs(after - before) < 1e-3)
         if move and (move.end == at[row] or creeping) and (after > before) == (move.after > move.before):
             move.end, move.after = time, after
         else:

@@ -83,7 +83,8 @@ def _particulars(report: Report) -> Markup:
     }
     pairs = [("Specimen", fields.specimen or "—"), ("Operator", fields.operator or "—")]
     notes = facts([("Notes", fields.notes)], "wide") if fields.notes else None
-    return join([facts([*pairs, *((name, value) for name, value in optional.items() if value)]), notes])
+    pairs += [(name, value) for name, value in optional.items() if value]
+    return join([facts(pairs, "facts particulars"), notes])
 
 
 def _channels(report: Report) -> Markup:

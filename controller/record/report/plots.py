@@ -11,12 +11,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from controller.description import ChannelInfo
 from controller.record.report import words
-from controller.record.report.model import DEVIATION, Report
+from controller.record.report.model import AIM, DEVIATION, Report
 from hal.units import SWITCH, TIME
 
 MOST_PANELS, MOST_LINES, MOST_SWITCHES, MOST_SHADED = 16, 6, 16, 300
 WIDTH = 7.2  # inches
+CLOSE_VIEW = 4  # bands either way
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#333333")
@@ -38,20 +40,17 @@ def main_plot(report: Report) -> bytes | None:
     with _drawing(report, [2.2, 1.5] if close else [2.8]) as (axes, svg):
         names = [name for name in dict.fromkeys([report.main, report.specimen]) if name and report.traces.get(name)]
         _channels(axes[0], report, names)
-        if setpoint := report.traces.get("setpoint"):
-            times, low, high = report.traces.envelope(setpoint)
-            times = times / _time_unit(report)[1]
-            low, high = (low - info.offset) / info.scale, (high - info.offset) / info.scale
-            axes[0].plot(times, low, "--", color="#333333", linewidth=0.7, label="Setpoint")
-            if judgement:
-                band = judgement.band / info.scale
-                axes[0].fill_between(times, low - band, high + band, color=_BAND, alpha=0.2, lw=0)
+        _setpoint(axes[0], report, info)
         if judgement and close:
             band = judgement.band / info.scale
             axes[1].axhspan(-band, band, color=_BAND, alpha=0.15, linewidth=0, label="Band")
             _line(axes[1], report, DEVIATION, info.scale, 0.0, _COLOURS[0], "")
-            axes[1].set_ylabel(f"Deviation ({words.difference_unit(info)})")
-            axes[1].margins(y=0.15)
+            furthest = max(-judgement.lowest, judgement.highest) / info.scale
+            reach = min(max(1.5 * band, 1.1 * furthest), CLOSE_VIEW * band)
+            axes[1].set_ylim(-reach, reach)
+            cut = f"\ncut off at ±{words.number(reach)}" if furthest > reach else ""
+            axes[1].set_ylabel(f"Deviation ({words.difference_unit(info)}){cut}")
+            axes[0].tick_params(labelbottom=False)
             _shade(axes[1], report)
         for each in axes:
             for number, (time, _) in enumerate(report.restarts[:MOST_SHADED]):
@@ -125,6 +124,17 @@ def _line(axes: Axes, report: Report, name: str, scale: float, offset: float, co
         times, low, high = times / _time_unit(report)[1], (low - offset) / scale, (high - offset) / scale
         (line,) = axes.plot(np.repeat(times, 2), np.column_stack([low, high]).ravel(), color=colour, label=label)
         line.set(solid_capstyle="round", zorder=3 if colour == _COLOURS[0] else 2)
+
+
+def _setpoint(axes: Axes, report: Report, info: ChannelInfo) -> None:
+    seconds = _time_unit(report)[1]
+    if setpoint := report.traces.get("setpoint"):
+        times, low, _ = report.traces.envelope(setpoint)
+        axes.plot(times / seconds, (low - info.offset) / info.scale, "--", color="#333333", lw=0.7, label="Setpoint")
+    if report.judgement and (aim := report.traces.get(AIM)):
+        times, low, high = report.traces.envelope(aim)
+        low, high = low - report.judgement.band - info.offset, high + report.judgement.band - info.offset
+        axes.fill_between(times / seconds, low / info.scale, high / info.scale, color=_BAND, alpha=0.2, linewidth=0)
 
 
 def _switches(axes: Axes, report: Report, names: Sequence[str]) -> None:
