@@ -83,7 +83,7 @@ def _print(
         coating = [show(coated), f"{1 - coated / bare:.0%}" if bare and coated else ""] if compared else []
         target = rig.show(targets[model.index[name]], TEMPERATURE)
         rows.append([name, target, show(bare), *coating, "" if alone is None else show(alone)])
-    header = ["body", "target", "time", *(["coated", "time saved"] if compared else []), "alone on its cooler"]
+    header = ["body", "target", "time", *(["coated", "time saved"] if compared else []), "bare, alone on its cooler"]
     common.print_table(rows, header, f"{rig.general.name}, from {rig.show(model.settings.room, TEMPERATURE)}")
     for words in doubts:
         click.echo(f"Warning: {common.printable(words)}. It is held at its last value.")

@@ -102,7 +102,7 @@ class Network:
             worst = max(0.0 if n in drive.rates else abs(move) / temperatures[n] for n, move in enumerate(moves))
             if worst <= change or dt <= SHORTEST_STEP:
                 break
-            dt *= min(0.5, 0.8 * change / worst)
+            dt *= 0.6 * change / worst
         after = list(temperatures)
         for n, body in enumerate(self.bodies):
             held, capacity = body.enthalpy.tangent(after[n])

@@ -76,4 +76,4 @@ class CoolerHealth:
             return None
         now = "less than it did" if state.value is None else f"{state.value:.0%} of what its model says"
         before = f", down from {state.best:.0%}" if state.best > 1.02 else ""
-        return f"The cooler lifts {now}{before}. Check the helium charge, the vacuum and the cold head's hours"
+        return f"The cooler lifts {now}{before}. Check the helium charge, the vacuum, the heater and the head's hours"

@@ -55,7 +55,11 @@ class HeaterLoop:
         state, pid = self.state, self._pid
         if state.softened is None:
             state.softened, state.smoothed = setpoint, temperature
-        state.softened += (setpoint - state.softened) * (-math.expm1(-dt * gains.ki / gains.kp) if gains.ki else 1.0)
+        left = setpoint - state.softened
+        if not gains.ki:
+            state.softened = setpoint
+        elif state.power != (self.top if left > 0 else 0.0):  # it waits for a heater that can do no more
+            state.softened += left * -math.expm1(-dt * gains.ki / gains.kp)
         pid.setpoint = AT_ONCE * setpoint + (1 - AT_ONCE) * state.softened
         error = pid.setpoint - temperature
         feed_forward -= self._damping(temperature, dt, gains)

@@ -45,7 +45,7 @@ class RegulateSettings(Section, kw_only=True):
     stable_after: Duration = 120.0
     """How long it must stay in the band to be called stable."""
     warn_after: Duration = 1800.0
-    """Warn if it is not stable this long after the end of a ramp, or after it left the band."""
+    """Warn if it has been settling, or a ramp has been held up, for this long."""
     timeout: Duration = 43_200.0
     """Give up if it is not stable after this long."""
     health_floor: Fraction = 0.8
@@ -67,7 +67,7 @@ class HoldState(CryostatState):
     """Where the ramp has got to."""
     ramp_time: float = 0.0
     outside: float = 0.0
-    """When the temperature was last outside the band."""
+    """When the ramp last moved, or the temperature was last outside the band."""
 
 
 S = TypeVar("S", bound=Section)
@@ -107,7 +107,7 @@ class Holding(Cooled[S, P]):
         if state.goal != self.hold.setpoint:
             self._aim(snap)
         if state.phase == "ramping":
-            self._ramp(snap)
+            self._ramp(snap, temperature)
         else:
             self._judge(snap, temperature)
         self.figures["setpoint"], self.figures["stable"] = state.ramped, float(state.phase == "regulating")
@@ -132,7 +132,7 @@ class Holding(Cooled[S, P]):
         self.enter(snap.time, "ramping", f"Ramping to {self.show(hold.setpoint)}")
         self.warn("unsettled", None)
 
-    def _ramp(self, snap: Snapshot) -> None:
+    def _ramp(self, snap: Snapshot, temperature: float) -> None:
         state, hold = self.state, self.hold
         rate, left = hold.ramp or math.inf, hold.setpoint - state.ramped
         if abs(left) <= rate * snap.dt:
@@ -141,7 +141,10 @@ class Holding(Cooled[S, P]):
             return
         # The ramp waits for a heater that can do no more, so that it does not leave the body behind.
         if state.loop.power != (self.loop.top if left > 0 else 0.0) or snap.time == state.since:
-            state.ramped += math.copysign(rate * snap.dt, left)
+            state.ramped, state.outside = state.ramped + math.copysign(rate * snap.dt, left), snap.time
+            self.warn("unsettled", None)
+        elif snap.time - state.outside > hold.warn_after:
+            self._complain(temperature)
         self.figures["time_left"] = abs(left) / rate
         self.allow(snap, state.ramp_time + hold.timeout, f"{self.thermometer} to reach {self.show(hold.setpoint)}")
 
@@ -162,16 +165,19 @@ class Holding(Cooled[S, P]):
             self.enter(snap.time, "regulating", f"Stable at {self.show(hold.setpoint)}")
             self.warn("unsettled", None)
         elif snap.time - state.since > min(hold.warn_after, hold.timeout):
-            seen = f"{self.thermometer} is {self.show(temperature)}, not stable at {self.show(hold.setpoint)}"
-            self.warn("unsettled", f"{seen}: {self._why()}")
+            self._complain(temperature)
             self.allow(snap, hold.timeout, f"{self.thermometer} to settle at {self.show(hold.setpoint)}")
+
+    def _complain(self, temperature: float) -> None:
+        seen = f"{self.thermometer} is {self.show(temperature)}, not stable at {self.show(self.hold.setpoint)}"
+        self.warn("unsettled", f"{seen}: {self._why()}")
 
     def _why(self) -> str:
         if self.state.loop.power == 0:
             return "the heater is off, so the cooler cannot keep up or the thermometer is loose"
         if self.state.loop.power == self.loop.top:
             return "the heater is at its most"
-        return "the gains may need tuning, or the band is too narrow"
+        return "the gains need tuning, the band is too narrow, or the heater is stuck"
 
     def resume(self, snap: Snapshot, gap: float) -> str | None:
         state = self.state

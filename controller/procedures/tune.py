@@ -16,8 +16,8 @@ from controller.snapshot import Snapshot, Trip
 from hal.schema import Duration, Positive, Section, TemperatureDifference, Within
 from hal.units import POWER, TEMPERATURE_DIFFERENCE
 
-# Tyreus and Luyben's rule, which gives up some speed for a loop that hardly rings.
-GAIN_MARGIN, INTEGRAL_PERIODS = 3.2, 2.2
+# Tyreus and Luyben's rule has 3.2 and 2.2. This is gentler, since a few kelvin colder the heat capacity has halved.
+GAIN_MARGIN, INTEGRAL_PERIODS = 5.0, 3.0
 SETTLING_CYCLES = 2
 BIAS_TIME = 30.0  # s over which the holding power is averaged
 LEAST_SWING = 0.1  # of `swing`

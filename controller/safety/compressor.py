@@ -26,7 +26,8 @@ class CompressorCheck(Check[CompressorSettings]):
     Settings = CompressorSettings
 
     def cause(self, snap: Snapshot) -> str | None:
-        mask = round(snap.need(self.settings.channel))
+        # A lost link is no fault of the compressor's, and has a warning of its own.
+        mask = round(snap.value(self.settings.channel) or 0)
         return f"the compressor reports that {words(mask)}" if mask else None
 
     def rule(self) -> str:

@@ -18,7 +18,7 @@ from controller.thermal.settings import NetworkSettings
 from controller.wiring import Interlock
 from hal.errors import BadInput
 from hal.schema import Commands, Duration, NotNegative, Positive, Reads, TemperatureDifference
-from hal.units import HEAT_CAPACITY, POWER, TEMPERATURE, TEMPERATURE_DIFFERENCE, TIME
+from hal.units import CONDUCTANCE, HEAT_CAPACITY, POWER, TEMPERATURE, TEMPERATURE_DIFFERENCE, TIME
 
 # The heat capacity is only roughly known, so a rise is judged with this much room either way.
 LEAST_SHARE = 0.25
@@ -41,10 +41,20 @@ class HeaterSettings(Interlock, kw_only=True):
     """The most that can leak in. Faster warming with the heater off means that it is stuck on. Optional."""
     heat_capacity: HeatCapacity | dict[Kelvin, HeatCapacity] | None = None
     """Of all that it warms, if not from [network]: one figure, or { "20 K" = "10 J/K", "300 K" = "500 J/K" }."""
+    witness: Annotated[str, Reads(TEMPERATURE)] | None = None
+    """A thermometer between the heater and the cooler. It shows up a loose thermometer at any heater power."""
+    conductance: Annotated[float, CONDUCTANCE, Positive] | None = None
+    """With `witness`: well over the most that the link between the two thermometers can conduct."""
+    agree: TemperatureDifference = 0.2
+    """With `witness`: how far the two calibrations may differ."""
     within: Duration = 30.0
     """The least time over which it is judged: several times the thermometer's lag."""
     rise: TemperatureDifference = 1.0
     """The least change that is judged: well above the thermometer's noise."""
+
+    def validate(self) -> None:
+        if bool(self.witness) != bool(self.conductance) or self.witness == self.thermometer:
+            raise BadInput("a `witness` must be another thermometer, and goes with a `conductance`.")
 
 
 class _Spell:
@@ -68,6 +78,9 @@ class HeaterCheck(Check[HeaterSettings]):
         if settings.cooling >= self._top:
             message = f"must be less than the `max` of {settings.heater}, or the check could never trip."
             raise BadInput(message, key="cooling")
+        if settings.load is not None and MOST_SHARE * settings.load >= self._top:
+            message = f"must be less than half the `max` of {settings.heater}, or the check could never trip."
+            raise BadInput(message, key="load")
         network = rig.optional(NetworkSettings)
         if not settings.heat_capacity and not (network and settings.heater in Model(network).heaters.values()):
             raise BadInput("give it a `heat_capacity`, since no body of [network] has this heater.")
@@ -87,22 +100,30 @@ class HeaterCheck(Check[HeaterSettings]):
     def cause(self, snap: Snapshot) -> str | None:
         limits = self.settings
         power, temperature = snap.outputs[limits.heater], snap.value(limits.thermometer)
-        off = power <= OFF * self._top and limits.load is not None
         # A lost thermometer has its own alarm, and ends any procedure that uses it.
-        mode = "" if temperature is None else "high" if power > limits.cooling else "off" if off else ""
+        mode, watts = ("", 0.0) if temperature is None else self._drive(snap, power, temperature)
         if mode != self._mode:
             self._mode, self._spell, self._verdict = mode, None, None
         if not mode or temperature is None:
             return None
         spell = self._spell = self._spell or _Spell(snap.time, temperature)
         spell.coldest = min(spell.coldest, temperature)
-        watts = power - limits.cooling if mode == "high" else power + (limits.load or 0.0)
         spell.expected += watts * snap.dt / self._heat_capacity(temperature)
         seconds, risen = snap.time - spell.began, temperature - spell.coldest
         if seconds >= limits.within and max(spell.expected, risen) >= limits.rise:
             self._verdict = self._judge(spell.expected, risen, seconds)
             self._spell = None
         return self._verdict
+
+    def _drive(self, snap: Snapshot, power: float, temperature: float) -> tuple[str, float]:
+        """("high", the least watts that warm it), ("off", the most), or "" where anything could be right."""
+        limits = self.settings
+        if power <= OFF * self._top:
+            return ("", 0.0) if limits.load is None else ("off", power + limits.load)
+        cooling = limits.cooling
+        if limits.witness and limits.conductance and (colder := snap.value(limits.witness)) is not None:
+            cooling = min(cooling, limits.conductance * max(temperature - colder + limits.agree, 0.0))
+        return "high" if power > cooling else "", power - cooling
 
     def _judge(self, expected: float, risen: float, seconds: float) -> str | None:
         heater, show = self.settings.heater, TEMPERATURE_DIFFERENCE.show
