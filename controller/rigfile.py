@@ -37,7 +37,10 @@ class RigFile(msgspec.Struct, frozen=True, kw_only=True):
 def load(rig: str | Path, overrides: Sequence[str] = ()) -> RigFile:
     """Read RIG, a path or a shipped rig's name, with KEY=VALUE overrides."""
     path = toml.locate(rig)
-    text = read_text(path, toml.MAX_BYTES)
+    return from_text(path, read_text(path, toml.MAX_BYTES), overrides)
+
+
+def from_text(path: Path, text: str, overrides: Sequence[str]) -> RigFile:
     with _blame(path, text, overrides):
         document = toml.parse(text)
         for assignment in overrides:

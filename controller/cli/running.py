@@ -14,7 +14,7 @@ from controller.cli import common
 from controller.description import describe
 from controller.hub import Hub
 from controller.scan import FIRST_READINGS, Scan
-from controller.service import contact, locks, sides
+from controller.service import contact, last_rig, locks, sides
 from controller.service.keeper import Keeper
 from controller.service.loop import SAFE_PATIENCE, Service, make_safe
 from hal.errors import BadInput, Failure
@@ -92,6 +92,7 @@ def _serve(
         else:
             keeper = Keeper(data, scan, checkpoint.fingerprint(file))
             side = sides.Instruments(scan, keeper.restore())
+            last_rig.save(data, file)
         sensors = {name: sensor.identity for name, sensor in instruments.build(file.rig).sensors.items()}
         hub = Hub(file, scan, describe(scan, twin, sensors), data, side.speed)
         service = Service(hub, scan, side, keeper, start and bool(file.rig.general.procedure))
@@ -125,7 +126,13 @@ def _log_to_terminal() -> None:
 @common.set_option
 def safe(rig: str, data: Path, overrides: Sequence[str]) -> None:
     """Put every output in its safe state. If a service has the rig, it is tripped."""
-    file = rigfile.load(rig, overrides)
+    try:
+        file = rigfile.load(rig, overrides)
+    except BadInput as error:
+        if (last := last_rig.load(data, Path(rig))) is None:
+            raise
+        file = last
+        click.echo(f"Warning: {error}\nUsing the rig file as it was when the service last started.", err=True)
     try:
         with locks.holding(locks.hardware_of(file)):
             scan = Scan(file.rig)

@@ -56,7 +56,7 @@ class Service:
         outside: list[asyncio.Task[None]] = []
         try:
             self._scan()
-            systemd.notify("READY=1")
+            systemd.ready(self.scan.rig.general.scan)
             outside.append(asyncio.create_task(edges.run(self.hub, self._begin_publishing)))
             outside.append(asyncio.create_task(edges.keep_alive(self.hub, "local commands", self._serve_desk)))
             await self._scan_on_time([io, outside[0]])

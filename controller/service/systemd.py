@@ -5,6 +5,15 @@ import socket
 from contextlib import suppress
 
 
+def ready(scan_period: float) -> None:
+    """WatchdogSec is the longest that an output may go uncontrolled, so half of it is kept back for `safe`."""
+    allowed = os.environ.get("WATCHDOG_USEC", "")
+    if allowed.isdecimal():
+        notify(f"READY=1\nWATCHDOG_USEC={max(int(allowed) // 2, round(2.5e6 * scan_period))}")
+    else:
+        notify("READY=1")
+
+
 def notify(message: str) -> None:
     if address := os.environ.get("NOTIFY_SOCKET"):
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:

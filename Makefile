@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+# Many tests wait on real processes, so there are more workers than a small computer has cores.
+WORKERS ?= 4
+
+.PHONY: demo install test acceptance lint bench campaign docs tables constraints
+
+demo: $(READY)
+	$(BIN)/cryoctl demo
+
+install: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	touch $@
+
+test: $(READY)
+	$(BIN)/pytest -q -n $(WORKERS) --dist worksteal -m 'not acceptance'
+
+acceptance: $(READY)
+	$(BIN)/pytest -q -n $(WORKERS) --dist worksteal -m acceptance
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks $(ONLY)
+
+campaign: $(READY)
+	$(BIN)/cryoctl campaign --runs 1000
+
+docs: $(READY)
+	$(BIN)/cryoctl schema --markdown > docs/keys.md
+	$(BIN)/python docs/plot_hold.py docs/images/hold.png
+
+tables: $(READY)
+	$(BIN)/cryoctl model tables controller/physics/data
+
+constraints: $(READY)
+	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt

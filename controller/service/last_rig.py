@@ -1,0 +1,37 @@
+"""A copy of the rig file in force, so that `safe` still works after an edit has broken the original."""
+
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from controller import rigfile
+from controller.service.keeper import write_atomically
+from hal.errors import BadInput
+
+FILE = "last-rig.json"
+
+
+class _Copy(msgspec.Struct):
+    path: str
+    text: str
+    overrides: list[str]
+
+
+def save(folder: Path, file: rigfile.RigFile) -> None:
+    copy = msgspec.json.encode(_Copy(str(file.path.resolve()), file.text, list(file.overrides)))
+
+    def write() -> None:
+        with suppress(OSError):  # the store raises the alarm about the disk
+            write_atomically(folder / FILE, copy)
+
+    threading.Thread(target=write, daemon=True).start()
+
+
+def load(folder: Path, path: Path) -> rigfile.RigFile | None:
+    with suppress(OSError, msgspec.DecodeError, BadInput):
+        copy = msgspec.json.decode((folder / FILE).read_bytes(), type=_Copy)
+        if copy.path == str(path.resolve()):
+            return rigfile.from_text(path, copy.text, copy.overrides)
+    return None
