@@ -120,9 +120,11 @@ def _network(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _settings(hub: Hub, status: Status) -> dict[str, dict[str, Any]]:
-    """Each adjustable key as an operator would type it."""
+    """Each adjustable key that the rig uses, as an operator would type it."""
     settings = {}
     for key, value in status.adjustable.items():
+        if value is None:
+            continue
         table, name = key.split(".")
         annotation = schema.fields(type(hub.file.rig.sections[table]))[name].type
         unit = hub.description.procedures[table].adjustable[key]
@@ -131,7 +133,7 @@ def _settings(hub: Hub, status: Status) -> dict[str, dict[str, Any]]:
             if dimension is units.TIME:
                 unit = dimension.show(value).partition(" ")[2]
             value = round(dimension.from_si(value, unit), 9) + 0.0
-        text = "" if value is None else f"{value:.9g}" if isinstance(value, float) else str(value).lower()
+        text = f"{value:.9g}" if isinstance(value, float) else str(value).lower()
         settings[key] = {"text": text, "unit": unit, "choices": _choices(schema.split(annotation)[0])}
     return settings
 

@@ -28,8 +28,9 @@ export function write(pen, colour, align, text, x, y) {
 
 /** A scale that holds low to high with a margin: `place` gives 0 to 1, and `ticks` are [value, label]. */
 export function linearScale(low, high, count) {
+  if (!low && !high) high = 1;
   const size = Math.max(Math.abs(low), Math.abs(high));
-  const margin = high - low > size * 1e-7 ? (high - low) * 0.07 : size * 0.01 || 1;
+  const margin = high - low > size * 1e-7 ? (high - low) * 0.07 : size * 0.01;
   const [from, to] = [low - margin, high + margin];
   const power = 10 ** Math.floor(Math.log10((to - from) / count));
   const step = [1, 2, 5, 10].map((n) => n * power).find((each) => (to - from) / each <= count) ?? 10 * power;

@@ -1,7 +1,7 @@
 // The trends card: which channels and which stretch of time are on show.
 
 import { $, html, icon, kept, setAttribute, setText } from "./dom.js";
-import { duration, isSwitch, moment, prettyUnit } from "./format.js";
+import { duration, isSwitch, moment } from "./format.js";
 import { listen } from "./gestures.js";
 import { Plot } from "./plot.js";
 import { Traces } from "./traces.js";
@@ -11,6 +11,7 @@ const SPANS = { Run: 0, "5 min": 300, "1 h": 3600, "6 h": 6 * 3600, "24 h": DAY,
 const LONGEST = 400 * DAY;
 const MOST_CHANNELS = 24;
 const IN_ONE_PLOT = 6;
+const USUAL_PLOTS = 3;
 // What tells most about each kind of rig, by the keys that name it. A figure goes by its own name.
 const TELLING = [
   /^hold\.(specimen|p1|solenoid|banks\.\d+\.pressure)$/,
@@ -50,7 +51,7 @@ export class Charts {
   get range() {
     if (this.#fixed) return this.#fixed;
     const { now, runStart } = this.rig;
-    const span = this.#span || (runStart !== null && runStart <= now ? Math.max(120, (now - runStart) * 1.01) : 3600);
+    const span = this.#span || (runStart !== null && runStart <= now ? Math.max(120, now - runStart) : 3600);
     return [now - span, now];
   }
 
@@ -110,8 +111,8 @@ export class Charts {
   }
 
   update() {
-    if (this.traces.outdated(this.range, !this.#fixed)) this.reload();
-    else this.#redraw();
+    if (this.traces.outdated(this.range, !this.#fixed)) this.traces.load(this.chosen, () => this.range, 0, true);
+    this.#redraw();
   }
 
   /** One plot for each unit, with the switches last. */
@@ -120,12 +121,15 @@ export class Charts {
     for (const name of this.chosen) {
       const channel = this.rig.channels[name];
       const kind = `${channel.dimension} ${channel.display_unit}`;
-      const group = groups.find((other) => other.kind === kind && other.names.length < IN_ONE_PLOT);
+      const group = groups.find((other) => other.kind === kind && (name === "setpoint" || other.names.filter((each) => each !== "setpoint").length < IN_ONE_PLOT));
       if (group) group.names.push(name);
       else groups.push({ kind, names: [name], switches: isSwitch(channel) });
     }
     groups.sort((a, b) => a.switches - b.switches);
-    this.#plots = groups.map(({ names }, place) => new Plot(this.rig, names, place === 0));
+    this.#plots = groups.map(({ names }, place) => new Plot(this.rig, names, { tall: place === 0 }));
+    // Beside a pull-down of tens of kelvin a band is a hair's breadth, so it gets a chart of its own.
+    const held = Object.values(this.rig.description.procedures).find(({ channel, band }) => band && this.chosen.includes(channel));
+    if (held && this.chosen.includes("setpoint")) this.#plots.splice(1, 0, new Plot(this.rig, [held.channel, "setpoint"], { closeUp: true }));
     const empty = html("p", { class: "note" }, "Tick a channel in the list below to chart it.");
     $("plots").replaceChildren(...(groups.length ? this.#plots.map((plot) => plot.node) : [empty]));
   }
@@ -146,7 +150,7 @@ export class Charts {
     const stretch = `${moment(start)} to ${this.#fixed ? moment(end) : "now"} (${duration(Math.round(end - start))})`;
     setText($("chart-range"), this.#cursor === null ? stretch : `Values at ${moment(start + this.#cursor * (end - start))}`);
     setText($("chart-trouble"), this.traces.trouble);
-    setAttribute($("plots"), "aria-busy", String(this.traces.loading));
+    setAttribute($("plots"), "aria-busy", String(this.traces.awaited));
   }
 }
 
@@ -165,11 +169,9 @@ function usualChannels(rig) {
   const named = [...Object.entries(rig.description.roles), ...rig.names.map((name) => [name, name])];
   const telling = named.filter(([key]) => TELLING.some((pattern) => pattern.test(key))).map(([, name]) => name);
   const wired = rig.names.filter((name) => rig.channels[name].role !== "figure" && !isSwitch(rig.channels[name]));
-  const perUnit = new Map();
-  return [...new Set([rig.headline, "setpoint", ...(telling.length > 1 ? telling : wired)])].filter((name) => {
-    if (!(name in rig.channels)) return false;
-    const unit = prettyUnit(rig.channels[name].display_unit);
-    if (!perUnit.has(unit) && perUnit.size >= 3) return false;
-    return perUnit.set(unit, (perUnit.get(unit) ?? 0) + 1).get(unit) <= 5;
-  });
+  const names = [...new Set([rig.headline, ...(telling.length > 1 ? telling : wired)])].filter(Boolean);
+  const unit = (name) => rig.channels[name].display_unit;
+  const units = [...new Set(names.map(unit))].slice(0, USUAL_PLOTS);
+  const chosen = units.flatMap((each) => names.filter((name) => unit(name) === each).slice(0, IN_ONE_PLOT));
+  return "setpoint" in rig.channels ? [...chosen, "setpoint"] : chosen;
 }

@@ -1,10 +1,11 @@
 // Start, stop, setpoint and acknowledge. Whatever moves the rig takes two deliberate presses.
 
 import { $, html, setAttribute, setText } from "./dom.js";
-import { capital, prettyUnit } from "./format.js";
+import { capital, prettyUnit, prose } from "./format.js";
 import { Key } from "./link.js";
 
 const DOUBLE_TAP = 400; // ms
+const SETPOINT = /\.(setpoint|target)$/;
 const BARE_NUMBER = /^[-+−–]?[\d.,]+(e[-+]?\d+)?$/i;
 
 export class Controls {
@@ -32,7 +33,7 @@ export class Controls {
     for (const id of ["controls", "ack", "lock"]) $(id).hidden = !allowed;
     $("start").hidden = !Object.keys(rig.description.procedures).length;
     $("adjust").hidden = !Object.keys(rig.settings).length;
-    setText($("adjust"), Object.keys(rig.settings).some((key) => key.endsWith(".setpoint")) ? "Setpoint" : "Adjust");
+    setText($("adjust"), Object.keys(rig.settings).some((key) => SETPOINT.test(key)) ? "Setpoint" : "Adjust");
     $("start").disabled = stale || Boolean(procedure) || state === "tripped";
     // With stale data nobody knows what is running, so a stop may always be tried.
     $("stop").disabled = !stale && !procedure && state !== "manual";
@@ -66,7 +67,7 @@ export class Controls {
   #adjust() {
     const { settings, status, description } = this.#rig;
     const current = `${status.procedure ?? description.procedure}.`;
-    const rank = (key) => 2 * key.startsWith(current) + key.endsWith(".setpoint");
+    const rank = (key) => 2 * key.startsWith(current) + SETPOINT.test(key);
     const keys = Object.keys(settings).sort((a, b) => rank(b) - rank(a));
     const several = new Set(keys.map((key) => key.split(".")[0])).size > 1;
     const rows = keys.map((key) => {
@@ -134,7 +135,7 @@ export class Controls {
 
   #say(tone, words) {
     setAttribute($("answer"), "data-tone", tone);
-    setText($("answer"), words);
+    setText($("answer"), prose(words));
     clearTimeout(this.#fading);
     this.#fading = setTimeout(() => setText($("answer"), ""), tone === "good" ? 5000 : 15000);
   }

@@ -41,11 +41,7 @@ export function drawCryostat(sheet, rig) {
     });
     drawCooler(sheet, role("compressor.run"), 56, 64, 142);
   }
-  for (const pair of links.filter((ends) => ends.every((end) => names.includes(end)))) {
-    const [upper, lower] = pair.map(middle).sort((a, b) => a - b);
-    const reach = Math.min(34, 8 + (6 * (lower - upper)) / ROW);
-    sheet.path(lower - upper === ROW ? `M${LEFT + 40} ${upper}V${lower}` : `M${RIGHT} ${upper}h${reach}V${lower}h${-reach}`, "wire");
-  }
+  drawLinks(sheet, links.filter((ends) => ends.every((end) => names.includes(end))).map((ends) => ends.map(middle).sort((a, b) => a - b)));
   for (const name of names) drawBody(sheet, rig, name, middle(name), (key) => role(`bodies.${name}.${key}`));
 
   sheet.device("contact", 298, 34, role("heater_enable"), { label: "Heater relay", words: ["open", "closed"], dx: 24, dy: -3, anchor: "start" });
@@ -54,11 +50,21 @@ export function drawCryostat(sheet, rig) {
   return bottom + 30;
 }
 
+/** Neighbours are joined straight down, and others by an arc at the side. */
+function drawLinks(sheet, links) {
+  for (const [upper, lower] of links) {
+    const reach = Math.min(50, 4 + (14 * (lower - upper)) / ROW);
+    const arc = `M${RIGHT} ${upper + 8}c${reach} 10 ${reach} ${lower - upper - 26} 0 ${lower - upper - 16}`;
+    sheet.path(lower - upper === ROW ? `M${LEFT + 40} ${upper}V${lower}` : arc, "wire");
+  }
+}
+
 function drawBody(sheet, rig, name, y, role) {
   const [thermometer, heater, inside] = [role("thermometer"), role("heater"), rig.network.bodies[name]];
   const main = thermometer === rig.headline;
   sheet.box(LEFT, y - 25, RIGHT - LEFT, 50, main ? "body cold" : "body");
-  const label = capital(name) + (inside && inside !== "room" ? `, inside ${capital(inside).toLowerCase()}` : "");
+  const called = (body) => rig.channels[rig.role(`network.bodies.${body}.thermometer`)]?.label ?? capital(body);
+  const label = called(name) + (inside && inside !== "room" ? `, in ${called(inside).toLowerCase()}` : "");
   const fitted = shorten(label, heater ? 25 : 38);
   if (thermometer) sheet.reading(LEFT + 12, y - (main ? 7 : 5), thermometer, fitted, { anchor: "start", main });
   else sheet.text(LEFT + 12, y + 4, fitted, "start");

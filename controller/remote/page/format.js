@@ -2,7 +2,13 @@
 
 export const NONE = "–";
 
-export const capital = (name) => name.charAt(0).toUpperCase() + name.slice(1).replace(/[_-]/g, " ");
+export const capital = (name) => formula(name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " "));
+
+/** A name in a rig file is lower case, which a gas is not. */
+export const formula = (words) => words.replace(/\b[Cc]o2\b/g, "CO2");
+
+/** The service's messages spell units as a rig file does. */
+export const prose = (words) => words.replace(/(^|[\s(])-(?=\d)/g, "$1−").replace(/(\d) deg([CF])\b/g, "$1\u00a0°$2");
 
 export const prettyUnit = (unit) =>
   unit
@@ -11,7 +17,7 @@ export const prettyUnit = (unit) =>
     .replace(/^u(?=[A-Zm])/, "µ")
     .replace(/m2\b/, "m²")
     .replace(/m3\b/, "m³")
-    .replace(/^count$/, "");
+    .replace(/^(count|cycles)$/, "");
 
 export const isSwitch = (channel) => channel.dimension === "switch";
 
@@ -45,6 +51,7 @@ export function number(channel, value) {
 export function quantity(channel, value) {
   if (value == null) return NONE;
   if (channel.dimension === "time") return duration(value);
+  if (channel.display_unit === "kg/h" && value && Math.abs(value) < 0.1 / 3600) return `${significant(value * 3.6e6, 3)} g/h`;
   return `${number(channel, value)} ${prettyUnit(channel.display_unit)}`.trim();
 }
 
@@ -54,7 +61,8 @@ export function duration(seconds) {
   const whole = Math.round(seconds);
   const two = (n) => String(Math.floor(n)).padStart(2, "0");
   if (whole < 100) return `${whole} s`;
-  if (whole < 3600) return `${Math.floor(whole / 60)} min ${two(whole % 60)} s`;
+  if (whole >= 600 && whole < 3600) return `${Math.floor(whole / 60)} min`;
+  if (whole < 600) return `${Math.floor(whole / 60)} min ${two(whole % 60)} s`;
   if (whole < 2 * 86400) return `${Math.floor(whole / 3600)} h ${two((whole % 3600) / 60)} min`;
   return `${Math.floor(whole / 86400)} d ${Math.floor((whole % 86400) / 3600)} h`;
 }

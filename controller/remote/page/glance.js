@@ -1,7 +1,7 @@
 // The top of the page: alarms, the state, the main temperature against its band, and the time left.
 
 import { $, fill, html, icon, setAttribute, setText, setVerdict, tag } from "./dom.js";
-import { capital, day, duration, minute, moment, NONE, number, prettyUnit, quantity } from "./format.js";
+import { capital, day, duration, isSwitch, minute, moment, NONE, number, prettyUnit, prose, quantity } from "./format.js";
 
 const MOST_FIGURES = 6;
 
@@ -10,9 +10,9 @@ export function showGlance(rig) {
   showState(rig);
   showHeadline(rig);
   showTiming(rig);
-  const { state, alarms } = rig.status;
-  // Not the reason, whose numbers change all the time.
-  setText($("spoken"), [capital(state), ...alarms.map((alarm) => `${alarm.level}: ${alarm.message}`)].join(". "));
+  const { state, procedure, alarms } = rig.status;
+  // Not the reason, whose numbers change all the time, nor a cycle's phases.
+  setText($("spoken"), [procedure === "carnot" ? "Cycling" : capital(state), ...alarms.map((alarm) => `${alarm.level}: ${alarm.message}`)].join(". "));
 }
 
 const count = (n, word) => (n ? `${n} ${word}${n > 1 ? "s" : ""}` : "");
@@ -31,7 +31,7 @@ function showAlarms({ status, frame, events }) {
   const rows = [...trips, ...warnings].map((alarm) => [alarm.level, alarm.message, alarmNote(alarm, began(alarm))]);
   fill($("alarm-list"), rows, () =>
     rows.map(([level, message, note]) =>
-      html("li", {}, tag(level, capital(level)), html("div", {}, html("strong", {}, message), html("span", { class: "note" }, note))),
+      html("li", {}, tag(level, capital(level)), html("div", {}, html("strong", {}, prose(message)), html("span", { class: "note" }, note))),
     ),
   );
 }
@@ -47,10 +47,10 @@ function showState({ status }) {
   const { state, reason, procedure } = status;
   const tone = state === "tripped" ? "trip" : state === "manual" ? "warning" : procedure ? "active" : "plain";
   setAttribute($("state-card"), "data-tone", tone);
-  setText($("state-title"), procedure ? `State of the ${procedure} procedure` : "State");
+  setText($("state-title"), procedure ? `${capital(procedure)} procedure` : "State");
   fill($("state-icon"), tone, icon);
   setText($("state"), capital(state));
-  setText($("reason"), reason);
+  setText($("reason"), prose(reason));
 }
 
 function showHeadline(rig) {
@@ -113,7 +113,8 @@ function showTiming(rig) {
   setText($("timing-note"), capital(note.filter(Boolean).join(", ")));
   const others = rig.names.filter((name) => !["setpoint", "time_left", rig.headline].includes(name));
   const figures = others.filter((name) => rig.channels[name].role === "figure" && rig.value(name) !== null);
-  const rows = (figures.length ? figures : others.filter((name) => rig.channels[name].role === "input"))
+  const inputs = others.filter((name) => rig.channels[name].role === "input" && !isSwitch(rig.channels[name]));
+  const rows = [...figures, ...inputs]
     .slice(0, MOST_FIGURES)
     .map((name) => [rig.channels[name].label, rig.text(name)]);
   fill($("figures"), rows, () => rows.map(([label, text]) => html("div", {}, html("dt", { title: label }, label), html("dd", {}, text))));

@@ -1,7 +1,7 @@
 // The interlocks, the event log and the channels.
 
 import { $, fill, html, setAttribute, setText, tag } from "./dom.js";
-import { capital, moment } from "./format.js";
+import { capital, moment, prose } from "./format.js";
 
 const EVENT_TONES = { trip: "trip", warning: "warning", gap: "warning", clear: "good", start: "active" };
 const ROUTINE = ["state", "note", "instrument"];
@@ -21,7 +21,7 @@ export function showInterlocks({ description, status }) {
         {},
         html("span", {}, capital(name)),
         level ? tag(level, level === "trip" ? "Tripped" : "Warning") : tag("good", "Clear"),
-        html("span", { class: "note" }, `${action === "trip" ? "Trips" : "Warns"}: ${rule}`),
+        html("span", { class: "note" }, `${action === "trip" ? "Trips" : "Warns"}: ${prose(rule)}`),
       );
     }),
   );
@@ -46,7 +46,7 @@ function eventRow({ time, kind, name, message, data }) {
   const tone = data.ok === false ? "warning" : (EVENT_TONES[kind] ?? "plain");
   const subject = ["state", "instrument"].includes(kind) && html("b", {}, `${capital(name)}: `);
   const source = kind === "command" && html("span", { class: "note" }, ` (${name}, from ${data.source})`);
-  return html("li", {}, html("time", {}, moment(time)), tag(tone, capital(kind)), html("span", {}, subject, message, source));
+  return html("li", {}, html("time", {}, moment(time)), tag(tone, capital(kind)), html("span", {}, subject, prose(message), source));
 }
 
 /** Builds the list of every channel, and returns what keeps it current. */

@@ -11,6 +11,7 @@ export function entropyLoop(rig) {
   const thermometer = rig.role("carnot.crystal.thermometer") ?? rig.headline;
   if (!("entropy" in rig.channels) || !thermometer) return () => {};
   $("loop").hidden = false;
+  $("loop").closest(".columns").classList.add("with-loop");
   const names = ["entropy", thermometer];
   return () => {
     const path = recentPath(rig, names);

@@ -13,8 +13,7 @@ const controls = new Controls();
 let rig, charts, identity, heard;
 let views = [];
 
-function begin(hello) {
-  rig = new Rig(hello);
+function build() {
   const { label, name, simulated } = rig.description;
   setText($("rig-label"), label);
   setText($("simulated"), rig.speed === 1 ? "Simulated" : `Simulated ×${rig.speed}`);
@@ -22,32 +21,19 @@ function begin(hello) {
   const origin = simulated ? "a twin: every value is simulated, and no instrument is connected" : "live instruments";
   setText($("footer-note"), `${name} · ${origin} · times are in this browser's zone`);
   document.querySelector("main").hidden = false;
-  return () => {
-    charts = new Charts(rig);
-    views = [
-      () => showGlance(rig),
-      () => showInterlocks(rig),
-      () => showEvents(rig),
-      () => charts.update(),
-      channelList(rig, charts),
-      schematic(rig),
-      entropyLoop(rig),
-    ];
-    $("only-alarms").onchange = () => showEvents(rig);
-  };
+  charts = new Charts(rig);
+  views = [showGlance, showInterlocks, showEvents, () => charts.update(), channelList(rig, charts), schematic(rig), entropyLoop(rig)];
+  $("only-alarms").onchange = draw;
 }
 
 function onMessage(message) {
   const { hello } = message;
-  // The service came back with another rig file or another version of this page.
-  if (hello && identity && identity !== JSON.stringify(hello)) return location.reload();
-  const build = rig ? null : begin(hello);
+  // The service may come back with another rig file, or another version of this page.
+  if (hello && (identity ??= JSON.stringify(hello)) !== JSON.stringify(hello)) return location.reload();
+  rig ??= new Rig(hello);
   const broken = rig.take(message);
-  build?.();
-  if (hello) {
-    identity = JSON.stringify(hello);
-    loadEvents();
-  }
+  if (!charts) build();
+  if (hello) loadEvents();
   if (broken) charts.reload();
   heard = Date.now();
   draw();
@@ -59,7 +45,7 @@ async function loadEvents() {
 }
 
 function draw() {
-  for (const view of views) view();
+  for (const view of views) view(rig);
 }
 
 function showLink(stream) {

@@ -19,8 +19,8 @@ const WIDE_RANGE = 25; // a cooldown or a pump-down, which only a logarithmic sc
 export class Plot {
   #box = { left: 0, width: 1 };
 
-  constructor(rig, names, tall) {
-    this.rig = rig;
+  constructor(rig, names, { tall, closeUp }) {
+    Object.assign(this, { rig, closeUp });
     this.channel = rig.channels[names[0]];
     this.switches = isSwitch(this.channel);
     let drawn = 0;
@@ -29,10 +29,10 @@ export class Plot {
       return { name, label: rig.channels[name].label, ...style, reading: html("b") };
     });
     this.title = html("h3");
-    this.canvas = html("canvas", { role: "img", class: this.switches ? "switches" : tall ? "tall" : "" });
-    if (this.switches) this.canvas.style.height = `${1.6 + LANE * names.length}rem`;
+    this.canvas = html("canvas", { role: "img" });
+    if (this.switches) this.canvas.style.height = `${1.7 + LANE * names.length}rem`;
     const legend = this.series.map((line) => html("li", {}, swatch(line), html("span", {}, line.label), line.reading));
-    this.node = html("div", { class: "plot" }, html("div", { class: "legend" }, this.title, html("ul", { class: "perishable" }, legend)), this.canvas);
+    this.node = html("div", { class: `plot ${this.switches ? "switches" : tall ? "tall" : ""}` }, html("div", { class: "legend" }, this.title, html("ul", { class: "perishable", hidden: closeUp }, legend)), this.canvas);
   }
 
   across(clientX) {
@@ -40,9 +40,11 @@ export class Plot {
   }
 
   draw(traces, view) {
+    if (this.closeUp) this.node.hidden = !this.#band || !traces.runs("setpoint", view.start, view.end, 1).length;
+    if (this.node.hidden) return;
     const paper = surface(this.canvas);
     const { pen, em } = paper;
-    const box = (this.#box = { left: 46 * em, top: 3, width: paper.width - 52 * em, height: paper.height - 3 - 20 * em });
+    const box = (this.#box = { left: 46 * em, top: 6 * em, width: paper.width - 52 * em, height: paper.height - 26 * em });
     const lines = this.series.map((line) => ({ ...line, runs: traces.runs(line.name, view.start, view.end, box.width) }));
     pen.translate(box.left, box.top);
     drawGaps(paper, box, lines);
@@ -53,24 +55,31 @@ export class Plot {
     this.#describe(lines, view.cursor === null ? null : view.cursor * box.width);
   }
 
+  get #band() {
+    const { channel, band } = this.rig.procedure ?? {};
+    return (this.series.some((line) => line.name === channel) && band) || 0;
+  }
+
   #drawLines(paper, box, lines) {
     const { pen, colour } = paper;
-    const { channel, rig } = this;
-    const band = (lines.some((line) => line.name === rig.procedure?.channel) && rig.procedure.band) || 0;
-    const spread = (line) => (line.marker ? 0 : band);
-    const ends = lines.flatMap((line) => extremes(line.runs)?.map((value, i) => toDisplay(channel, value + (i ? 1 : -1) * spread(line))) ?? []);
+    const { channel } = this;
+    const band = this.#band;
+    const around = ([low, high], spread) => [low - spread, high + spread];
+    const latest = this.closeUp && lines[1].runs.at(-1)?.at(-1).high;
+    const spans = latest ? [around([latest, latest], 2.5 * band)] : lines.filter((line) => line.runs.length).map((line) => around(extremes(line.runs), line.marker ? 0 : band));
+    const ends = spans.flat().map((value) => toDisplay(channel, value));
     const [low, high] = [Math.min(...ends), Math.max(...ends)];
     const logarithmic = !channel.offset && ["temperature", "pressure"].includes(channel.dimension) && low > 0 && high / low > WIDE_RANGE * (channel.dimension === "pressure" ? 40 : 1);
     const unit = prettyUnit(channel.display_unit);
-    setText(this.title, [capital(channel.dimension), unit, logarithmic && "log scale"].filter(Boolean).join(", "));
+    setText(this.title, [this.closeUp ? `${channel.label} against its band` : capital(channel.dimension), unit, logarithmic && "log scale"].filter(Boolean).join(", "));
     if (!ends.length) return;
-    const scale = (logarithmic ? logScale : linearScale)(low, high, Math.max(3.5, box.height / 30 / paper.em));
+    const scale = (logarithmic ? logScale : linearScale)(low, high, Math.min(10, Math.max(4.5, box.height / 28 / paper.em)));
     for (const [value, label] of scale.ticks) {
       const at = box.height * (1 - scale.place(value));
       rule(pen, colour("grid"), 0, at, box.width, at);
       write(pen, colour("soft"), "right", label, -6, at);
     }
-    const y = (value) => box.height * (1 - scale.place(toDisplay(channel, value)));
+    const y = (value) => box.height * (1 - Math.max(-1, Math.min(2, scale.place(toDisplay(channel, value)))));
     clipped(pen, box, () => {
       for (const line of lines.filter((each) => !each.marker)) drawSetpoint(paper, line, band, y);
       // Backwards, so that the main channel lies on top.

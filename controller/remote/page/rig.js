@@ -1,6 +1,6 @@
 // What the page knows of the rig.
 
-import { quantity } from "./format.js";
+import { formula, quantity } from "./format.js";
 
 const MOST_VALUES = 400_000;
 const MOST_EVENTS = 500;
@@ -23,6 +23,7 @@ export class Rig {
     Object.assign(this, { description, speed, period, network });
     // No prototype, since a channel may well be named "constructor".
     this.channels = Object.assign(Object.create(null), description.channels);
+    for (const channel of Object.values(this.channels)) channel.label = formula(channel.label);
     this.names = Object.keys(description.channels);
     this.index = new Map(this.names.map((name, index) => [name, index]));
   }

@@ -7,7 +7,8 @@ const FRESH_SAMPLES = 1500;
 
 export class Traces {
   trouble = "";
-  loading = false;
+  /** Whether somebody is waiting for the stretch that they asked for. */
+  awaited = false;
   #history = { time: [], low: {}, high: {} };
   #asked = { start: 0, received: 0, at: 0 };
   #next = null;
@@ -20,9 +21,9 @@ export class Traces {
   }
 
   /** One question is out at a time, and only the latest one waits behind it. */
-  load(names, range, delay) {
+  load(names, range, delay, unasked = false) {
     this.#next = { names, range };
-    this.loading = true;
+    this.awaited = !unasked;
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => this.#fetch(), delay);
   }
@@ -41,13 +42,13 @@ export class Traces {
       this.trouble = `${error.message} The charts have only what this page has seen.`;
     }
     this.#busy = false;
-    this.loading = this.#next !== null;
+    this.awaited &&= this.#next !== null;
     this.onLoad();
     this.#fetch();
   }
 
   outdated([start], following) {
-    if (this.loading) return false;
+    if (this.#busy || this.#next) return false;
     const age = performance.now() - this.#asked.at;
     if (this.trouble) return age > AFTER_FAILURE;
     if (!following) return false;

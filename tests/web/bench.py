@@ -1,0 +1,153 @@
+"""The real page over the real scan, in this process, with the rig's time in the test's hands."""
+
+import asyncio
+import json
+from contextlib import asynccontextmanager, suppress
+
+import aiohttp
+
+from controller import rigfile
+from controller.description import describe
+from controller.hub import Hub
+from controller.messages import Frame
+from controller.record.session import session_of
+from controller.record.settings import RecordSettings
+from controller.record.writer import Writer
+from controller.remote import web
+from controller.scan import Scan
+from controller.simulation import Simulation
+from controller.twin.twin import Twin
+
+MIDNIGHT = 1_798_761_600.0  # 1 January 2027, UTC
+
+FRIDGE = """
+name = "fridge"
+label = "Sample fridge"
+scan = "1 s"
+
+[instruments.box]
+driver = "modbus"
+
+[inputs.plate]
+instrument = "box"
+unit = "K"
+simulated = "80 K"
+
+[inputs.door]
+instrument = "box"
+simulated = false
+
+[outputs.heater]
+instrument = "box"
+unit = "W"
+max = "10 W"
+
+[interlocks.too_warm]
+channel = "plate"
+above = "300 K"
+"""
+
+
+def fridge(folder, extra_inputs=0):
+    """A rig file with no procedure and no plant."""
+    table = '[inputs.probe_{0}]\ninstrument = "box"\nunit = "K"\nsimulated = "{1} K"\n'
+    path = folder / "fridge.toml"
+    path.write_text(FRIDGE + "".join(table.format(n, 4 + n) for n in range(extra_inputs)))
+    return path
+
+
+async def eventually(condition):
+    async with asyncio.timeout(60):
+        while not (result := condition()):
+            await asyncio.sleep(0.01)
+    return result
+
+
+class Bench:
+    def __init__(self, rig, folder, *overrides, simulated=True):
+        self.file = rigfile.load(rig, overrides)
+        self.scan = Scan(self.file.rig)
+        self.twin = Twin(self.file.rig, self.file.twin)
+        self.hub = Hub(self.file, self.scan, describe(self.scan, simulated, {}), folder)
+        self.origin = MIDNIGHT
+        self._simulation = Simulation(self.scan, self.twin)
+        self.advance(1)
+
+    def advance(self, scans):
+        for _ in range(scans):
+            self._simulation.step()
+            self.hub.publish(self.origin + self._simulation.time, frame=True)
+
+    def record(self, samples, every):
+        """Stores (time, {channel: value}) pairs, as an earlier spell of the service would have."""
+        session = session_of(self.file, self.hub.description)
+        session.every = every
+        writer = Writer(self.hub.folder, session, RecordSettings())
+        usual = self.hub.frame.values
+        writer.add_frames([Frame(n, t, n * every, "idle", usual | own, {}) for n, (t, own) in enumerate(samples, 1)])
+        writer.close()
+
+    @property
+    def url(self):
+        return self.hub.addresses["web"]
+
+    @property
+    def link(self):
+        return self.hub.addresses["control"]
+
+    @property
+    def token(self):
+        return self.link.partition("#token=")[2]
+
+    @property
+    def key(self):
+        return {"Authorization": f"Bearer {self.token}"}
+
+    @asynccontextmanager
+    async def serving(self):
+        self.hub.addresses.clear()
+        async with background(web.serve(self.hub)) as task, aiohttp.ClientSession() as self.client:
+            await eventually(lambda: self.hub.addresses or task.done())
+            yield self
+
+    def ticking(self):
+        async def tick():
+            while True:
+                self.advance(1)
+                await asyncio.sleep(0.1)
+
+        return background(tick())
+
+    async def get(self, path, **options):
+        async with self.client.get(self.url + path, **options) as response:
+            await response.read()
+            return response
+
+    async def post(self, headers, **body):
+        async with self.client.post(self.url + "api/command", headers=headers, **body) as response:
+            return response.status, await response.json()
+
+    async def command(self, command, **args):
+        return await self.post(self.key, json={"command": command, "args": args})
+
+    @asynccontextmanager
+    async def watching(self):
+        """Gives a function that waits for the live stream's next message."""
+        async with self.client.get(self.url + "api/live", read_bufsize=2**22) as response:
+            assert response.status == 200
+
+            async def receive():
+                return json.loads((await response.content.readuntil(b"\n\n")).removeprefix(b"data: "))
+
+            yield receive
+
+
+@asynccontextmanager
+async def background(work):
+    task = asyncio.create_task(work)
+    try:
+        yield task
+    finally:
+        task.cancel()
+        with suppress(asyncio.CancelledError):
+            await task
