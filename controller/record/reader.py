@@ -177,7 +177,10 @@ class Reader:
 
     def _query(self, query: str, *values: object) -> list[Any]:
         with self._explained():
-            return self._db.execute(query, values).fetchall()
+            rows = self._db.execute(query, values).fetchall()
+            if any(None in row for row in rows):  # no column may be empty, but SQLite checks only as it writes
+                raise ValueError("a row is incomplete")
+            return rows
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

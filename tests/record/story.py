@@ -5,7 +5,7 @@ import io
 
 import msgspec
 
-from controller.description import ChannelInfo, Description, ProcedureInfo
+from controller.description import Description, ProcedureInfo, _channel
 from controller.messages import Event, Frame
 from controller.record import store
 from controller.record.session import Session
@@ -30,17 +30,7 @@ simulated = "80 K"
 
 
 def channel(name, role, dimension, unit="", **more):
-    return ChannelInfo(
-        label=name.capitalize().replace("_", " "),
-        role=role,
-        dimension=dimension.name,
-        unit=dimension.si,
-        column=dimension.column(name),
-        display_unit=unit,
-        scale=dimension.scales[unit],
-        offset=dimension.offsets.get(unit, 0.0),
-        **more,
-    )
+    return msgspec.structs.replace(_channel(name, role, dimension, unit), **more)
 
 
 CHANNELS = {

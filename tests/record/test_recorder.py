@@ -5,6 +5,7 @@ import sys
 import threading
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -80,6 +81,16 @@ async def test_an_event_is_written_at_once_while_samples_wait_for_the_flush(tmp_
         assert bench.stored() == (["now"], [])
     assert bench.stored() == (["now"], list(range(1, 22)))
     assert store.numbering(tmp_path) == (22, 2)
+
+
+async def test_no_sample_waits_longer_than_the_flush_interval(tmp_path, monkeypatch):
+    now = [1000.0]
+    monkeypatch.setattr(recorder, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    async with Bench(tmp_path, flush="10 min").recording() as bench:
+        for later, note, frames in [(0, "first", []), (300, "half-way", []), (300, "due", [1, 2, 3])]:
+            now[0] += later
+            bench.step(note)
+            await bench.until(lambda n=note, f=frames: n in bench.stored()[0] and bench.stored()[1] == f, False)
 
 
 @pytest.mark.parametrize(("flush", "kind"), [("0.1 s", "note"), ("10 min", "trip")])

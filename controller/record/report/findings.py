@@ -31,7 +31,8 @@ def result(report: Report) -> Markup:
     for name, label in _HEADLINE_FIGURES.items():
         if name in report.totals:
             tiles.append((label, words.quantity(report.totals[name], report.channels[name])))
-    ended = tag("p", tag("strong", f"Why it ended: {report.ending}. "), report.reason) if report.ending else None
+    lead = "Unfinished. " if report.ending == "unfinished" else f"Why it ended: {report.ending}. "
+    ended = tag("p", tag("strong", lead), report.reason) if report.ending else None
     return section("Result", facts(tiles, "headline"), finding, ended)
 
 
@@ -42,7 +43,7 @@ def _finding(report: Report, judgement: Judgement, main: ChannelInfo) -> Markup:
             "p", f"Nothing is counted as in band: the record ends before {report.judged_from}.", class_="finding"
         )
     if not (judgement.excursions or judgement.blanks):
-        return tag("p", f"{main.label} was in band at every sample, for {inside}.", class_="finding clean")
+        return tag("p", f"{main.label} was in band at every reading, for {inside}.", class_="finding clean")
     parts = [f"{main.label} was in band for {inside} of {words.length(judgement.total)}."]
     if judgement.excursions:
         worst = max((spell.worst for spell in judgement.excursions), key=abs)

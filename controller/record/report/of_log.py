@@ -71,7 +71,7 @@ def _survey(log: Log, column: Column) -> tuple[float, float]:
 
 def _channel(column: Column) -> ChannelInfo:
     return ChannelInfo(
-        label=column.name or column.label,
+        label=column.name or column.label.capitalize(),
         role="input",
         dimension=TEMPERATURE.name,
         unit=TEMPERATURE.si,

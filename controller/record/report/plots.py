@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from textwrap import fill
 from typing import Any
 
 import matplotlib
@@ -69,7 +70,7 @@ def other_plots(report: Report) -> Iterator[tuple[str, bytes]]:
             alone = info.role == "figure" and info.dimension != SWITCH.name and not info.display_unit
             groups.setdefault((info.dimension, name if alone else info.display_unit), []).append(name)
     if switches := groups.pop((SWITCH.name, ""), [])[:MOST_SWITCHES]:
-        with _drawing(report, [0.2 * len(switches)]) as ((axes,), svg):
+        with _drawing(report, [0.22 * len(switches)]) as ((axes,), svg):
             _switches(axes, report, switches)
         yield "When each switch was on", svg.getvalue()
     panels = [names[n : n + MOST_LINES] for names in groups.values() for n in range(0, len(names), MOST_LINES)]
@@ -147,7 +148,7 @@ def _switches(axes: Axes, report: Report, names: Sequence[str]) -> None:
                 axes.fill_between(
                     times, row - 0.3 * on, row + 0.3 * on, step="mid", color=_COLOURS[0], alpha=alpha, lw=0
                 )
-    axes.set_yticks(range(len(names)), [_label(report, name, 18) for name in names], size=6.5)
+    axes.set_yticks(range(len(names)), [fill(_label(report, name), 17) for name in names], size=6.5, linespacing=0.9)
     axes.set_ylim(len(names) - 0.5, -0.5)
 
 

@@ -32,7 +32,7 @@ def quantity(value: float, info: ChannelInfo) -> str:
         return length(value)
     shown = (value - info.offset) / info.scale
     if info.dimension == TEMPERATURE.name:
-        places = 4 if value < 2 and info.scale == 1 else 3 if value < 20 and info.scale == 1 else 2
+        places = 4 if value < 2 and info.scale == 1 else 3 if value < 100 and info.scale == 1 else 2
         return f"{round(shown, places) + 0.0:.{places}f}\xa0{unit(info)}".replace("-", "−")
     return f"{number(shown)}\xa0{unit(info)}".strip()
 
