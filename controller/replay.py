@@ -34,13 +34,16 @@ def match(
 ) -> dict[str, Column]:
     """The column for each channel: the one that the user `named`, or else one with the channel's name or label."""
     columns = {}
+    ours = [column.heading for column in log.columns[:2]] == ["time_s", "state"]
     for name, channel in rig.channels.items():
         found = log.matching(channel.dimension.column(name)) or log.matching(name)
         found = found or (log.matching(channel.label) if channel.label else [])
         if name in named or (found and name not in assumed):
             column = log.column(named.get(name, found[0].heading if found else ""), f"--map {name}")
+            # Our own files are in SI even where a heading cannot show it, as for a fraction.
+            si = channel.dimension.si if ours and column.heading == channel.dimension.column(name) else None
             option = f"--unit {name}=UNIT"
-            columns[name] = log.measure(column, channel.dimension, units.get(name), channel.unit, option)
+            columns[name] = log.measure(column, channel.dimension, units.get(name, si), channel.unit, option)
     if not columns:
         advice = f"Pair them with --map CHANNEL=COLUMN. The rig has: {', '.join(rig.channels)}."
         raise BadInput(f"has no column that is named after a channel of the rig. {advice}", file=str(log.path))
@@ -61,6 +64,7 @@ class Replay:
             if name in given and given.isdisjoint(channel.sources)
             for source in channel.sources
         }
+        self._values.update((source, assumed[name]) for source, name in self._stand_ins.items() if name in assumed)
         voted = {name for name, channel in rig.inputs.items() if not given.isdisjoint(channel.sources)}
         absent = rig.channels.keys() - given - voted - self._stand_ins.keys()
         self._unheard = {f"lost:{name}" for name in absent | self._stand_ins.keys()}
@@ -88,9 +92,12 @@ class Replay:
             scans = min(math.ceil(gap / period - 1e-6), MOST_SCANS) if began else 0
             for n in range(1, scans):
                 self._step(start + gap * n / scans)
-            self._values.update(zip(self._channels, values, strict=True))
-            self._values.update((source, self._values[name]) for source, name in self._stand_ins.items())
+            row = dict(zip(self._channels, values, strict=True))
+            row.update([(source, row[name]) for source, name in self._stand_ins.items() if name in row])
+            # A row's outputs are the answer to its inputs, so they count from the next scan.
+            self._values.update((name, x) for name, x in row.items() if not began or name in self._scan.rig.inputs)
             self._step(time)
+            self._values.update(row)
             began = True
 
     def _step(self, now: float) -> None:

@@ -15,7 +15,7 @@ from hal.units import Dimension
 SEPARATORS = ("\t", ";", "|", ",", " ")
 """In order of preference. A space stands for any run of white space."""
 
-_TYPOGRAPHY = str.maketrans("−–‒‐‑Dd\u00a0\u202f\u2009’", "-----ee   '")  # D is Fortran's exponent
+_TYPOGRAPHY = str.maketrans("−–‒‐‑－．Dd\u00a0\u202f\u2009’", "------.ee   '")  # D is Fortran's exponent
 _PLAIN = re.compile(r"[-+]?(?:\d{1,40}(?:[.,]\d{0,40})?|[.,]\d{1,40})(?:[eE][-+]?\d{1,3})?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3}){0,5}(?:(?!\1)([.,])\d{0,40})?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -80,8 +80,8 @@ _WORDS = {
     # A heading's letter case tells nothing, and no cryostat is logged in megakelvin or megavolts.
     "mk": "mK", "mv": "mV", "ma": "mA",
 }  # fmt: skip
-# The degree sign of the Macintosh and DOS code pages, read as Windows's.
-_DEGREE = re.compile(r"^(?:[¡ø\ufffd?]|Â°|degrees?\s*|deg[.\s_]+)(?=[CFK])", re.IGNORECASE)
+# The degree sign of the Macintosh, DOS and East Asian code pages is one or two odd letters when read as Windows's.
+_DEGREE = re.compile(r"^(?:[^\0-\x7f]{1,2}|\?|degrees?\s*|deg[.\s_]+)(?=[CFK]$)", re.IGNORECASE)
 _LETTERED = re.compile(r"(input|channel|chan|ch|sensor|probe)$", re.IGNORECASE)
 
 
@@ -97,7 +97,7 @@ def unit_of(spelling: str) -> tuple[Dimension, str] | None:
 
 def heading(text: str) -> Heading:
     """Reads "T (K)", "T [K]", "T/K", "T in K", "T, K", "chamber_K" and "flow_kg_s"."""
-    text = " ".join(text[:200].split())
+    text = " ".join(text[:200].replace("（", "(").replace("）", ")").split())
     if match := _BRACKETED.fullmatch(text):
         return Heading(match[1], match[2].strip(), *(unit_of(match[2]) or (None, "")))
     for gap in list(re.finditer(r" in |[ _/,]+|(?=[°%])", text))[-2:]:

@@ -66,6 +66,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def read_lines(path: Path, longest: int) -> Iterator[list[str]]:
     """The lines of a file of any size, some thousands at a time. A line may have `longest` characters."""
     try:
+        if path.exists() and not path.is_file():
+            raise BadInput("is not an ordinary file. Save it as one first.", file=str(path))
         with path.open("rb") as file:
             head = file.read(_BLOCK)
             if kind := _not_text(head):

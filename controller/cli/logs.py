@@ -64,6 +64,7 @@ def tune(
         raise BadInput(f"{error}.", file=str(path)) from None
     if times[-1] - times[0] < fit.dead_time + 2 * fit.time_constant:
         log.notes.append("The record is shorter than two time constants, so the gain is uncertain.")
+        print_notes(log.notes[-1:])
     _print_tuning(log, fit, source, result, as_json)
 
 
@@ -72,7 +73,6 @@ def _print_tuning(log: Log, fit: step_response.StepFit, source: Column, result: 
     given = source.unit or source.spelling or f"unit of {source.label}"
     got = units.difference(result.dimension).si if result.dimension else result.spelling
     got = got or f"unit of {result.label}"
-    print_notes(log.notes)
     if as_json:
         model = {"gain": fit.gain, "time_constant_s": fit.time_constant, "dead_time_s": fit.dead_time}
         about = {"residual": fit.residual, "input_unit": given, "output_unit": got, "notes": log.notes}
@@ -125,7 +125,6 @@ def forecast(
         found = recorded_forecast.forecast(np.array(times), np.array(kelvins), kelvin)
     except recorded_forecast.NoForecast as error:
         raise BadInput(f"{error}. Use more of the log.", file=str(path)) from None
-    print_notes(log.notes)
     if as_json:
         when = {"reaches_at_s": found.reaches_at, "earliest_s": found.earliest, "latest_s": found.latest}
         about = {"outcome": found.outcome, "target_K": kelvin, "last_row_s": times[-1], "last_K": kelvins[-1]}
@@ -161,6 +160,7 @@ def _read(log: Log, columns: list[Column], most: int, since: float | None, until
     from controller.logs.thinning import thin
 
     table = thin(log, columns, most, since or 0.0, math.inf if until is None else until)
+    print_notes(log.notes)
     if not table.size:
         advice = "Check the columns" + ("" if since is until is None else ", --since and --until")
         names = " and ".join(column.label for column in columns)

@@ -81,8 +81,9 @@ def _value(rig: Rig, name: str, text: str) -> float:
 
 
 def _print(played: Replay, columns: Mapping[str, Column]) -> None:
-    total, fed = played.counts.total(), ", ".join(f"{name} from {column.label}" for name, column in columns.items())
-    click.echo(common.printable(f"Replayed {TIME.show(played.time)}: {fed}."))
+    total = played.counts.total()
+    fed = ", ".join(name if column.name == name else f"{name} from {column.label}" for name, column in columns.items())
+    click.echo(common.printable(f"Replayed {TIME.show(played.time)} of {fed}."))
     click.echo(f"Interlocks checked: {', '.join(played.checked) or 'none'}.")
     for name, lacking in played.unchecked.items():
         click.echo(f"Not checked: {name}, which needs {', '.join(lacking)}. Use --map or --assume.")

@@ -113,7 +113,7 @@ def _first_row(lines: Sequence[str], body: Sequence[int], separator: str, key: i
         shape = _shape(row)
         if key in shape:
             first, rows = n if first is None else first, rows + 1
-            if rows > 3 or (headed and len(shape) > 1):
+            if rows > 3 or (headed and shape[-1] + 1 >= width):
                 break
         elif not shape and sum(bool(cell.strip()) for cell in row) >= max(width - 1, 2) and n != body[-1]:
             first, headed, rows = None, True, 0
@@ -128,12 +128,16 @@ def _headings(above: Sequence[str], separator: str, sample: Sequence[Sequence[st
     if not wide or (separator == " " and len(wide[-1]) < width):
         return []
     names = wide[-1]
-    units = [cell.strip("()[] ") for cell in names]
-    known = sum(bool(cells.unit_of(unit)) for unit in units)
+    units = ["" if unit.lower() in MISSING else unit for unit in (cell.strip("()[] ") for cell in names)]
+    known = sum(
+        bool(unit and (cells.unit_of(unit) or name[0] in "([")) for unit, name in zip(units, names, strict=True)
+    )
     if len(wide) > 1 and len(wide[-2]) >= width and known * 2 >= sum(map(bool, units)):
         units += [""] * len(wide[-2])
         return [f"{name} ({unit})" if unit else name for name, unit in zip(wide[-2], units, strict=False)]
     if len(names) < width:
+        if separator == "," and any("." in cell for cell in sample[0]):
+            return []  # a title with a comma in it
         cause = f"has {len(names)} headings over rows of {width} values"
         raise BadInput(f"{cause}. Give each column a heading; if commas are decimal marks, save it with semicolons.")
     return names
@@ -147,7 +151,7 @@ def _columns(names: list[str], sample: list[list[str]], separator: str, decimal:
     columns = []
     for index in range(min(max(len(names), *map(len, sample)), MAX_COLUMNS)):
         values = [row[index] for row in sample if index < len(row)]
-        kinds = Counter(kind for cell in values if (kind := _kind(cell)) != "empty")
+        kinds = Counter(found for found in map(_kind, values) if found != "empty")
         kind: Kind = max(kinds, key=lambda kind: (kind != "text", kinds[kind]), default="empty")
         kind = "stamp" if kind == "date" and kinds["stamp"] else kind
         text = names[index][:200] if index < len(names) else ""

@@ -40,7 +40,7 @@ class Log:
 
     def __init__(self, path: Path, options: Options | None = None) -> None:
         options = options or Options()
-        self.path = path
+        self.path, self._date_order = path, options.date_order
         self.notes: list[str] = []
         """What was assumed or skipped, in sentences. Reading the rows may add more."""
         with self._blame():
@@ -66,6 +66,9 @@ class Log:
         """When the first row was written, if the log says so beyond doubt. It has a zone only if the log gives one."""
         if self._calendar:
             return self._calendar.started()
+        if dated := [column for column in self.columns if column.kind == "stamp"]:
+            with self._blame():
+                return clock.Calendar(dated[0], self._layout, self._date_order, self._all_rows).started()
         first = (
             cells.number(clock.cell(self._layout.sample[0], self.time), self.time.decimal or ".") or 0
         ) * self._scale
@@ -97,7 +100,7 @@ class Log:
             advice = f"is not a column. {suggest(wanted, shown)}"
         else:
             numbers = ", ".join(str(c.index + 1) for c in self.columns[:60] if c.kind == "number")
-            advice = f"is not a column. Give a number from 1 to {len(self.columns)}; these hold numbers: {numbers}."
+            advice = f"is not a column. Give a number from 1 to {len(self.columns)}; these hold numbers: {numbers or 'none'}."
         raise BadInput(f"{quoted(wanted)} {advice}", key=option, file=str(self.path))
 
     def measure(

@@ -12,6 +12,7 @@ _CLOCK = re.compile(
     r"(?<![\d:])(\d{1,4}):([0-5]?\d)(?::([0-5]?\d|60)(?:[.,:](\d{1,9}))?)?(?![\d:])\s?(?:([ap])\.?m\b\.?)?"
     r"\s?(?:z\b|utc|gmt)?\s?(?:([-+])(\d\d):?(\d\d)?(?!\d))?"
 )
+_SECONDS = re.compile(r"([^:]*:\d\d):([0-5]\d(?:\.\d{1,9})?)(Z?)")
 _COMPACT = re.compile(r"(\d{4}-?\d\d-?\d\d)[t_ -](\d\d)[-.]?(\d\d)[-.]?(\d\d(?:\.\d+)?z?)")
 _WEEKDAY = re.compile(
     r"\b(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b|\bat\b|(?<=\d)(?:st|nd|rd|th)\b"
@@ -31,6 +32,14 @@ def stamp(cell: str) -> Stamp | None:
     """A date, a time of day, or both."""
     if len(cell) > 60:
         return None
+    # Most rows share their minute with the row before, which then need not be worked out again.
+    if (split := _SECONDS.fullmatch(cell)) and (minute := _stamp(split[1] + split[3])):
+        return Stamp(minute.date, (minute.seconds or 0.0) + float(split[2]), minute.zoned)
+    return _stamp(cell)
+
+
+@lru_cache(maxsize=16)
+def _stamp(cell: str) -> Stamp | None:
     text = " ".join(cell.lower().replace("−", "-").split()).strip("[]")
     if compact := _COMPACT.fullmatch(text):
         text = f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4]}"

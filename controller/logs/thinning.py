@@ -27,7 +27,7 @@ def thin(
         bins, count = _gather(np.hstack([bins, block]), places), count + block.shape[1]
         if times[-1] > until:
             break
-    return bins[:-1] / bins[-1]
+    return np.asarray(bins[:-1] / bins[-1])
 
 
 def _gather(sums: NDArray[np.float64], places: NDArray[np.int_]) -> NDArray[np.float64]:

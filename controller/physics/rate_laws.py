@@ -22,7 +22,8 @@ _INTEGRAL = np.cumsum(_X**4 * np.exp(-_X) / np.expm1(-_X) ** 2) * (_X[1] - _X[0]
 def _metal(kelvins: Array) -> Array:
     """Debye's heat capacity as a share of its high-temperature value, with copper's electronic term."""
     x = np.clip(DEBYE / kelvins, 0.5, None)
-    return 3 * np.interp(x, _X + (_X[1] - _X[0]) / 2, _INTEGRAL) / x**3 + 2.8e-5 * kelvins
+    lattice: Array = 3 * np.interp(x, _X + (_X[1] - _X[0]) / 2, _INTEGRAL) / x**3
+    return lattice + 2.8e-5 * kelvins
 
 
 def _line(x: Array, y: Array, at: Array) -> Array:

@@ -5,6 +5,7 @@ it would have foretold that part from what came before, and the forecast is thei
 """
 
 import math
+from statistics import geometric_mean
 from typing import NamedTuple
 
 import numpy as np
@@ -111,7 +112,7 @@ def _misses(times: Array, kelvins: Array, window: float) -> Array:
         knots = _knots(times[:known], kelvins[:known], window)
         ahead = max(end_time - float(knots[0][-1]), 1e-9)
         squares += np.fmin(np.abs(_arrivals(knots, end_kelvin) - end_time) / ahead, 1.0) ** 2
-    return np.sqrt(squares / len(REHEARSALS))
+    return np.asarray(np.sqrt(squares / len(REHEARSALS)))
 
 
 def _combine(now: float, seen: float, waits: Array, misses: Array) -> Forecast:
@@ -126,6 +127,8 @@ def _combine(now: float, seen: float, waits: Array, misses: Array) -> Forecast:
     wait, soonest, longest = quantile(0.5, 2), quantile(0.1, 1), quantile(0.9, 1)
     if math.isinf(wait):
         return Forecast(None, None if math.isinf(soonest) else now + soonest, None, "levelling-off")
+    # The median alone would leap from one law to another as rows come in.
+    wait = geometric_mean(max(x, 1e-9) for share in (0.3, 0.4, 0.5, 0.6, 0.7) if (x := quantile(share, 2)) <= 3 * wait)
     # Laws can agree and all be wrong, and more so the further they look past what they have seen.
     doubt = min(1.05 + 0.15 * wait / seen, 2.0)
     soonest, longest = min(soonest, wait / doubt), max(longest, wait * doubt)

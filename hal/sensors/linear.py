@@ -88,11 +88,12 @@ def _along(x: float, given: tuple[float, float], wanted: tuple[float, float]) ->
 
 def _signal_dimension(ends: Sequence[str]) -> Dimension:
     for dimension in SIGNALS:
-        for end in ends:
+        # A bare number would pass as a count, and it is far likelier to have lost its unit.
+        for end in (end for end in ends if end.strip()[-1:].isalpha()):
             with suppress(BadInput):
                 dimension.parse(end)
                 return dimension
-    advice = 'Give two currents, voltages, resistances, frequencies or counts, such as ["4 mA", "20 mA"].'
+    advice = 'Give two currents, voltages, resistances, frequencies or counts with their unit: ["4 mA", "20 mA"].'
     raise BadInput(f"{quoted(ends)} is not a signal. {advice}", key="signal")
 
 

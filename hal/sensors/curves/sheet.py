@@ -1,6 +1,7 @@
 """Takes a calibration file apart into its labelled values and its rows of numbers."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import takewhile
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from hal.errors import BadInput, quoted
 MAX_COLUMNS = 50
 
 _POINT = re.compile(r'^\s*"?point\s*\d+\s*:', re.IGNORECASE)
+# One number, or several: a cell like that shows the separator to be wrong, and must not be passed over.
+_NUMBERS = re.compile(r"[-+−.,\s]*\d[-+−.,;|'\s\deEdD]*")
 _REMARK = re.compile(r"#.*|(?<=\s);\s*[A-Za-z].*")
 
 
@@ -41,6 +44,8 @@ class Sheet(NamedTuple):
     above: list[str]
     """The lines over the first row, but for blank ones."""
     separator: str
+    places: list[int]
+    """The column, from 0, that each number of a row came from."""
     rows: list[Row]
 
 
@@ -60,8 +65,11 @@ def read(lines: Sequence[str]) -> Sheet:
     """From the first row to the last, every line must be a row, a comment or blank."""
     texts = {n: text for n, line in enumerate(lines, 1) if bare(text := _REMARK.sub("", _POINT.sub("", line)))}
     sample = list(texts.values())[:: len(texts) // 200 + 1]
-    separator = max(cells.SEPARATORS, key=lambda separator: sum(len(_leading(t, separator)) > 1 for t in sample))
-    found = {n: leading for n, text in texts.items() if len(leading := _leading(text, separator)) > 1}
+    separator, places = max(
+        ((separator, _places(sample, separator)) for separator in cells.SEPARATORS),
+        key=lambda way: sum(len(_numbers(text, *way)) > 1 for text in sample),
+    )
+    found = {n: numbers for n, text in texts.items() if len(numbers := _numbers(text, separator, places)) > 1}
     if len(found) < 2:
         raise BadInput("has no table of temperatures and readings. Is it a calibration file?")
     first, last = min(found), max(found)
@@ -71,14 +79,23 @@ def read(lines: Sequence[str]) -> Sheet:
             raise BadInput(f"{quoted(text.strip())} is not a row of numbers. Mend it, or put # before it.", line=n)
     everything = [cell for row in found.values() for cell in row]
     usual = cells.decimal_mark(everything) or ("," if separator == ";" and "," in "".join(everything) else None)
-    rows = [Row(n, [Label("", cell.replace(" ", ""), n).number(usual) for cell in row]) for n, row in found.items()]
-    return Sheet([line for line in lines[: first - 1] if bare(line)], separator, rows)
+    rows = [Row(n, [Label("", cell, n).number(usual) for cell in row]) for n, row in found.items()]
+    return Sheet([line for line in lines[: first - 1] if bare(line)], separator, places, rows)
 
 
-def _leading(text: str, separator: str) -> list[str]:
-    """The numbers with which a line begins."""
-    row = cells.split(text.strip().strip(separator), separator)[:MAX_COLUMNS]
-    return ["".join(cell.split()) for cell in takewhile(lambda cell: cells.number(cell) is not None, row)]
+def _places(sample: Sequence[str], separator: str) -> list[int]:
+    """The columns to read: all but those that hold words or nothing, and lie before or between the numbers."""
+    rows = (cells.split(text, separator)[:MAX_COLUMNS] for text in sample)
+    counts = Counter(n for row in rows for n, cell in enumerate(row) if _NUMBERS.fullmatch(cell))
+    usual = [n for n in sorted(counts) if counts[n] * 2 > max(counts.values())]
+    return usual + list(range(usual[-1] + 1, MAX_COLUMNS)) if usual and separator != " " else list(range(MAX_COLUMNS))
+
+
+def _numbers(text: str, separator: str, places: Sequence[int]) -> list[str]:
+    """A line's cells in those columns, up to the first that is not a number."""
+    row = cells.split(text, separator)
+    wanted = (row[n] for n in places if n < len(row))
+    return ["".join(cell.split()) for cell in takewhile(lambda cell: cells.number(cell) is not None, wanted)]
 
 
 def _mostly_digits(text: str) -> bool:

@@ -30,7 +30,7 @@ def read(lines: Sequence[str], hints: Hints) -> Smooth:
     headings = _headings(table, width)
     columns = [[row.numbers[n] for row in table.rows if n < len(row.numbers)] for n in range(width)]
     warnings: list[str] = []
-    warm, sensed = _choose(columns, headings, hints, warnings)
+    warm, sensed = _choose(columns, table.places[:width], headings, hints, warnings)
     for row in table.rows:
         if not max(warm, sensed) < len(row.numbers) <= max(width, len(headings)):
             raise BadInput(f"has {len(row.numbers)} numbers where the others have {width}. Mend it.", line=row.line)
@@ -55,12 +55,11 @@ def _measures(heading: Heading) -> Dimension | None:
 
 def _headings(table: sheet.Sheet, width: int) -> list[Heading]:
     """The last line over the table that names its columns, with the units if they are on the line under it."""
-    separators = dict.fromkeys((table.separator, " ", ","))
     for n in reversed(range(max(len(table.above) - 4, 0), len(table.above))):
-        for separator in separators:
-            rows = [
-                cells.headings(line.strip(separator), separator, width) for line in table.above[max(n - 1, 0) : n + 1]
-            ]
+        for separator in dict.fromkeys((table.separator, " ", ",")):
+            rows = [cells.headings(line, separator, width) for line in table.above[max(n - 1, 0) : n + 1]]
+            if separator == table.separator:
+                rows = [[row[place] for place in table.places if place < len(row)] for row in rows]
             texts = rows[-1]
             if len(rows) > 1 and len(rows[0]) == len(texts) and all(_is_unit(text) for text in texts[:2]):
                 texts = [f"{name} ({unit.strip('()[]')})" for name, unit in zip(*rows, strict=True)]
@@ -75,15 +74,17 @@ def _is_unit(text: str) -> bool:
     return text.startswith(("(", "[")) or (text not in ("T", "t") and cells.unit_of(text) is not None)
 
 
-def _choose(columns: Columns, headings: Sequence[Heading], hints: Hints, warnings: list[str]) -> tuple[int, int]:
+def _choose(
+    columns: Columns, places: Sequence[int], headings: Sequence[Heading], hints: Hints, warnings: list[str]
+) -> tuple[int, int]:
     """Which column is the temperature, and which the reading."""
     counted = len(columns) > 2 and columns[0][0] in (0, 1) and all(b - a == 1 for a, b in pairwise(columns[0]))
     free = list(range(counted, len(columns)))
     warm = [n for n in free if _measures(headings[n]) is TEMPERATURE]
     sensed = [n for n in free if _measures(headings[n]) in (VOLTAGE, RESISTANCE)]
     if hints.kelvin_column:
-        warm = [hints.kelvin_column - 1]
-        if warm[0] >= len(columns) or warm[0] in sensed:
+        warm = [n for n, place in enumerate(places) if place + 1 == hints.kelvin_column]
+        if not warm or warm[0] in sensed:
             raise BadInput(f"has no temperatures in column {hints.kelvin_column}. Check {hints.column_option}.")
     if len(sensed) > 1 and _measures(headings[sensed[0]]) is _measures(headings[sensed[1]]):
         names = " and ".join(quoted(headings[n].name) for n in sensed[:2])
@@ -101,7 +102,7 @@ def _choose(columns: Columns, headings: Sequence[Heading], hints: Hints, warning
         advice = f"Give its number with {hints.column_option}, or add headings such as T (K) and R (ohm)."
         raise BadInput(f"does not say which column is kelvin, and its numbers leave that ambiguous. {advice}")
     warnings.append(
-        f"it has no headings, so column {ways[0][0] + 1} was taken as kelvin; {hints.column_option} settles it"
+        f"it has no headings, so column {places[ways[0][0]] + 1} was taken as kelvin; {hints.column_option} settles it"
     )
     return ways[0]
 
