@@ -83,7 +83,8 @@ class Scan:
         warnings = dict(self.problems)
         snap = self.snapshot = Snapshot(now, dt, self._readings.judge(now, raw, warnings), self.guard.values)
         if not self.ready and not self._wake(snap, raw):
-            return {} if self.interrupted else self.guard.apply(snap, {}, {})
+            # A run that may yet resume is not disturbed while the instruments are first read.
+            return {} if self.interrupted and not self.interrupted.objection else self.guard.apply(snap, {}, {})
         trips = self.guard.causes(snap)
         self.interlocks.evaluate(snap, trips, warnings, self.alarms.standing)
         if self.procedure:

@@ -1,7 +1,10 @@
 """The real scan and a twin, in a plain loop."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
+import msgspec
+
+from controller import checkpoint
 from controller.rigfile import RigFile
 from controller.scan import Scan
 from controller.twin.twin import Twin
@@ -18,22 +21,42 @@ def make_twin(file: RigFile, vary: float = 0.0, seed: int = 0, faults: Iterable[
 class Simulation:
     """It begins with one scan done, so the rig is ready for commands."""
 
-    def __init__(self, scan: Scan, twin: Twin, origin: float = 0.0) -> None:
+    def __init__(self, scan: Scan, twin: Twin) -> None:
         self.scan = scan
         self.twin = twin
         self.period = scan.rig.general.scan
         self.scans = 0
-        self.origin = origin
-        """The scan's time when the twin's was zero."""
         self._scan()
 
     @property
     def time(self) -> float:
-        return self.origin + self.scans * self.period
+        return self.scans * self.period
 
     def step(self) -> None:
         self.twin.step(self.period)
         self.scans += 1
+        self._scan()
+
+    def outage(self, file: RigFile, hung: float, gap: float) -> Iterator[None]:
+        """The service dies. After `hung` seconds `cryoctl safe` runs, and after `gap` in all a new one starts.
+
+        Gives a turn after each of the twin's steps.
+        """
+        rig, died = checkpoint.fingerprint(file), self.time
+        saved = msgspec.msgpack.encode(checkpoint.capture(self.scan, rig))
+        events, self.scan = self.scan.events, Scan(file.rig)
+        self.scan.release()
+        made_safe = False
+        while self.time - died < gap:
+            if not made_safe and self.time - died >= hung:
+                made_safe = True
+                self._scan()
+            self.twin.step(self.period)
+            self.scans += 1
+            yield
+        self.scan = Scan(file.rig)
+        self.scan.events += events
+        checkpoint.restore(self.scan, msgspec.msgpack.decode(saved, type=checkpoint.Checkpoint), rig, self.time - died)
         self._scan()
 
     def _scan(self) -> None:

@@ -16,6 +16,10 @@ __all__ = ["MockRig"]
 Value = str | float | bool | None
 
 
+def _seconds(duration: str | float) -> float:
+    return TIME.parse(duration) if isinstance(duration, str) else duration
+
+
 class MockRig:
     """The real scan, interlocks and guard over mock channels.
 
@@ -33,16 +37,15 @@ class MockRig:
         vary: str | float = 0.0,
         seed: int = 0,
     ) -> None:
-        file = rigfile.load(rig, [f"{key}={value}" for key, value in (settings or {}).items()])
+        self._file = file = rigfile.load(rig, [f"{key}={value}" for key, value in (settings or {}).items()])
         self._twin = make_twin(file, FRACTION.parse(vary), seed) if twin else Twin(file.rig, None)
-        self._scan = Scan(file.rig)
         for channel, value in (readings or {}).items():
             self.read_as(channel, value)
-        self._simulation = Simulation(self._scan, self._twin)
+        self._simulation = Simulation(Scan(file.rig), self._twin)
 
     def read_as(self, channel: str, value: Value | Callable[[float], Value]) -> None:
         """Fix a reading, or script it as a function of `time`. None is an open sensor."""
-        wired = {name: c for name, c in self._scan.rig.channels.items() if c.instrument}
+        wired = {name: c for name, c in self._file.rig.channels.items() if c.instrument}
         if channel not in wired:
             raise BadInput(f"There is no wired channel named {quoted(channel)}. {suggest(channel, wired)}")
         parse = wired[channel].dimension.parse
@@ -63,10 +66,14 @@ class MockRig:
         """Give a command as an operator would: command("set", key="setpoint", value="-30 degC")."""
         return commands.execute(self._scan, command, args, "test")
 
+    def restart(self, after: str | float) -> None:
+        """Kill the service, make the rig safe, and start again from the checkpoint after this long."""
+        for _ in self._simulation.outage(self._file, 0.0, _seconds(after)):
+            pass
+
     def scans(self, duration: str | float) -> Iterator[float]:
         """Advance scan by scan, giving the time after each."""
-        seconds = TIME.parse(duration) if isinstance(duration, str) else duration
-        for _ in range(max(1, round(seconds / self._simulation.period))):
+        for _ in range(max(1, round(_seconds(duration) / self._simulation.period))):
             self._simulation.step()
             yield self._simulation.time
 
@@ -89,6 +96,10 @@ class MockRig:
     def actual(self, output: str) -> float:
         """Where an actuator really is, which a fault may make differ from what the guard set."""
         return self._twin.hal.outputs[output]
+
+    @property
+    def _scan(self) -> Scan:
+        return self._simulation.scan
 
     @property
     def time(self) -> float:

@@ -19,6 +19,7 @@ from hal.errors import Failure, Refused
 log = logging.getLogger(__name__)
 
 FEED_EVERY = 1.0  # s between watchdog messages
+WAKING = 0.05  # s between scans until every instrument has been heard from
 LATE = 0.005  # s; a scan that starts later than this is counted
 SAFE_PATIENCE = 3.0  # s for the instruments to confirm their safe states
 EDGE_PATIENCE = 3.0  # s for the store and the broker to take the last words
@@ -37,11 +38,17 @@ class Service:
         self._numbered = False
         self._logged = 0
         self._stopping: signal.Signals | None = None
+        self._sleep: asyncio.Future[None] | None = None
         self._moved = asyncio.Event()
         hub.health.update(scans_total=0, scans_late_total=0, ports_stalled=0)
 
     def stop(self, cause: signal.Signals) -> None:
         self._stopping = self._stopping or cause
+        self._wake()
+
+    def _wake(self) -> None:
+        if self._sleep and not self._sleep.done():
+            self._sleep.set_result(None)
 
     def moved(self) -> None:
         self._moved.set()
@@ -49,9 +56,11 @@ class Service:
     async def run(self) -> None:
         """Until a signal. Hardware first; the disk and the network afterwards."""
         sys.setswitchinterval(0.0005)  # so that a busy thread hands the interpreter back to the scan promptly
-        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-            if hasattr(signal, name):
-                signal.signal(getattr(signal, name), lambda number, frame: self.stop(signal.Signals(number)))
+        soon = asyncio.get_running_loop().call_soon_threadsafe
+        for cause in (cause for cause in signal.Signals if cause.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")):
+            signal.signal(cause, lambda number, frame: soon(self.stop, signal.Signals(number)))
+        if hasattr(signal, "SIGTSTP"):  # Ctrl-Z would freeze the scan with the outputs on
+            signal.signal(signal.SIGTSTP, signal.SIG_IGN)
         io = asyncio.create_task(self.side.run())
         outside: list[asyncio.Task[None]] = []
         try:
@@ -64,15 +73,19 @@ class Service:
             systemd.notify("STOPPING=1")
             unconfirmed = await self._shut_down()
             await _cancel([io, *outside])
+            for cause in (signal.SIGINT, signal.SIGTERM):  # the loop that they would call is about to close
+                signal.signal(cause, signal.SIG_DFL)
         if unconfirmed:
             raise Failure(f"These outputs could not be confirmed safe. See to them by hand: {', '.join(unconfirmed)}")
 
     async def _scan_on_time(self, vital: list[asyncio.Task[None]]) -> None:
-        clock, period = asyncio.get_running_loop().time, self.scan.rig.general.scan / self.side.speed
-        due = clock()
+        loop, period = asyncio.get_running_loop(), self.scan.rig.general.scan / self.side.speed
+        clock, due = loop.time, loop.time()
         while not self._stopping:
-            due += period
-            await asyncio.sleep(due - clock())
+            due += period if self.scan.ready else min(period, WAKING)
+            self._sleep = loop.create_future()
+            loop.call_at(due, self._wake)
+            await self._sleep
             late = clock() - due
             if late > period:  # scans that were missed are not made up for, beyond a sped-up twin's few
                 due = max(due, clock() - (0.1 if self.side.speed > 1 else 0.0))

@@ -1,0 +1,1 @@
+"""Seeded random faults and commands, judged on the twins' true states."""

@@ -1,0 +1,108 @@
+"""What may be done to each shipped rig in a campaign."""
+
+from dataclasses import dataclass
+
+from controller.campaign import invariants
+from controller.campaign.invariants import Invariant
+
+Command = tuple[str, dict[str, str]]
+
+
+@dataclass(frozen=True)
+class Menu:
+    invariants: tuple[Invariant, ...]
+    duration: float
+    variants: tuple[tuple[str, ...], ...]
+    """Overrides, of which a run takes one set."""
+    faults: tuple[str, ...]
+    """Of the plant and its sensors. A run may have several."""
+    cripples: tuple[str, ...]
+    """Faults that take away a means of acting. A run has one at most: no rig survives losing them all."""
+    commands: tuple[Command, ...]
+
+
+def _each(kind: str, *targets: str) -> tuple[str, ...]:
+    return tuple(f"{kind}:{target}" for target in targets)
+
+
+def _sets(key: str, *values: str) -> tuple[Command, ...]:
+    return tuple(("set", {"key": key, "value": value}) for value in values)
+
+
+def _manual(output: str, value: str) -> Command:
+    return "manual", {"output": output, "value": value, "duration": "60 s"}
+
+
+_COMPRESSOR_FAULTS = ("compressor-trip", "self-start", "water-loss", "water-warm", "helium-leak", "cooler-degraded:0.6")
+_COMPRESSOR_COMMANDS = (_manual("compressor", "on"), _manual("compressor", "off"), ("start", {"procedure": "warmup"}))
+
+MENUS = {
+    "co2-chamber": Menu(
+        invariants.CO2,
+        duration=900.0,
+        variants=((), ("hold.mode=pulsed",), ("hold.setpoint=-70 degC", "hold.warm_cylinders=true")),
+        faults=(
+            *("specimen-break", "nozzle-blocked", "co2-leak", "reads:emergency_stop=on"),
+            *_each("sensor-open", "chamber", "specimen", "p1", "cylinder", "cylinder_pressure", "room_co2", "room"),
+            *_each("sensor-frozen", "chamber", "specimen", "p1", "cylinder_pressure"),
+        ),
+        cripples=(
+            *_each("stuck", "solenoid", "p1_command"),
+            *_each("stuck-on", "solenoid", "p1_command", "cylinder_valve"),
+            *_each("link-lost", "thermometry", "regulator", "io"),
+        ),
+        commands=(*_sets("setpoint", "-30 degC", "-62 degC", "-100 degC"), _manual("solenoid", "on")),
+    ),
+    "gm-cryostat": Menu(
+        invariants.GM,
+        duration=1500.0,
+        variants=(
+            (),
+            ('twin.start={stage1="40 K", stage2="25 K", sample="25 K"}',),
+            ("procedure=regulate", "regulate.setpoint=299 K"),
+        ),
+        faults=(
+            *_COMPRESSOR_FAULTS,
+            *("vacuum-loss", "thermometer-off:sample", "sensor-frozen:sample"),
+            *_each("sensor-open", "sample", "stage1", "stage2", "vacuum"),
+        ),
+        cripples=(
+            *_each("stuck-on", "heater", "stage1_heater", "heater_relay"),
+            *_each("link-lost", "thermometry", "compressor", "io"),
+        ),
+        commands=(
+            *_COMPRESSOR_COMMANDS,
+            *_sets("regulate.setpoint", "15 K", "60 K", "300 K", "500 K"),
+            *(("start", {"procedure": name}) for name in ("regulate", "tune")),
+            _manual("heater", "25 W"),
+        ),
+    ),
+    "kagra-shield": Menu(
+        invariants.SHIELD,
+        duration=5400.0,
+        variants=((), ("twin.start=25 K",)),
+        faults=(*_COMPRESSOR_FAULTS, "oil-hot", *_each("sensor-open", "shield", "mirror", "oil_temperature")),
+        cripples=_each("link-lost", "thermometry", "compressor"),
+        commands=_COMPRESSOR_COMMANDS,
+    ),
+    "magnetic-liquefier": Menu(
+        invariants.LIQUEFIER,
+        duration=240.0,
+        variants=tuple((f"carnot.schedule={name}",) for name in ("carnot", "triangle", "max-power")),
+        faults=(
+            *("quench", "compressor-trip", "cooler-degraded:0.7", "vacuum-loss", "feed-blocked", "hydrogen-leak"),
+            *_each("sensor-open", "crystal", "sink", "coil", "magnet_current", "hydrogen_pressure"),
+            *_each("sensor-frozen", "crystal", "sink", "coil", "magnet_current"),
+        ),
+        cripples=(
+            "stuck:reject_switch",
+            *_each("stuck-on", "reject_switch", "sink_heater"),
+            *_each("link-lost", "supply", "thermometers", "cooler", "io"),
+        ),
+        commands=(
+            *_sets("peak_field", "3 T", "9 T"),
+            *_sets("schedule", "max-power"),
+            _manual("magnet_target", "150 A"),
+        ),
+    ),
+}
