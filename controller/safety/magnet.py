@@ -104,6 +104,8 @@ class MagnetRule(Rule[MagnetSettings]):
         present = snap.value(magnet.current)
         if magnet.target not in demands or present is None:
             values[magnet.target], values[magnet.rate] = 0.0, limits.safe
+            if snap.value(magnet.quench):  # a quenched supply takes nothing but a zero target
+                del values[magnet.rate]
             return {}
         held = {}
         target, asked = values[magnet.target], values[magnet.rate]

@@ -68,7 +68,8 @@ class HeatSwitch(Section, kw_only=True):
     def position(self, snap: Snapshot) -> bool | None:
         """True if it is confirmed closed, False if confirmed open, and None if neither."""
         if self.closed and self.opened:
-            return {(1, 0): True, (0, 1): False}.get((snap.value(self.closed), snap.value(self.opened)))
+            closed, opened = snap.value(self.closed), snap.value(self.opened)
+            return None if closed is None or opened is None or closed == opened else bool(closed)
         if self.getter and snap.value(self.getter) is not None and (share := self.contact(snap)) in (0, 1):
             return bool(share)
         return None

@@ -31,7 +31,7 @@ class LiquefierSettings(TwinSettings, kw_only=True):
     noise: Annotated[float, units.TEMPERATURE_DIFFERENCE, Within(0.0, 1.0)] = 0.01
     """The standard deviation of every thermometer's noise."""
     sink_start: Temperature | None = None
-    """The sink's temperature at the start. By default it has been cooled to 0.7 K above its setpoint."""
+    """The sink's temperature at the start. By default it has been cooled to 0.3 K above its setpoint."""
 
 
 class LiquefierPlant(Plant[LiquefierSettings]):
@@ -53,7 +53,7 @@ class LiquefierPlant(Plant[LiquefierSettings]):
         self._cooler = design.sink.cooler.cooler
         self._lag = chance.vary(settings.lag)
         self.temperature = self._crystal_seen = design.cold
-        self.sink = self._sink_seen = settings.sink_start or design.sink.temperature + 0.7
+        self.sink = self._sink_seen = settings.sink_start or design.sink.temperature + 0.3
         self.lifted = self.rejected = self._warming = 0.0
         self._leaking = False
 

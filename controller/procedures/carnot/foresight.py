@@ -2,8 +2,6 @@
 
 from collections.abc import Generator
 
-import msgspec
-
 from controller.procedures.carnot import gate, planner
 from controller.procedures.carnot.estimator import Estimator
 from controller.procedures.carnot.gate import Verdict
@@ -73,7 +71,7 @@ class Foresight:
         settings = self._settings
         plan = plan_for(settings, self._switches)
         # The limit and the field that it stands for may differ by the rounding of the coil constant.
-        plan = msgspec.structs.replace(plan, peak=min(plan.peak, self._sweep.most))
+        plan = plan.lowered(min(plan.peak, self._sweep.most))
         if settings.schedule == "max-power":
             plan = self._best = yield from planner.best_plan(model, self._best or plan, plan)
             yield

@@ -47,8 +47,14 @@ def judge(model: Model, plan: Plan, sink: float, limit: float) -> Generator[None
         options += [(wait, *choice) for choice in choices if choice[1].lifted > WORTH_LIFTING * abs(asked.lifted)]
     if not options:
         return Verdict(None, why=f"{cause}, and no smaller cycle is worth making")
-    wait, eased, outcome = max(options, key=lambda o: o[2].power(o[0]))
-    eased = msgspec.structs.replace(eased, peak=min(eased.peak, outcome.peak + 1e-6))
+
+    def power(option: tuple[float, Plan, Outcome]) -> float:
+        # A cycle that leaves the sink warmer than it is now has borrowed time from the next one.
+        wait, _, outcome = option
+        return outcome.lifted / (wait + outcome.period + model.recovery_time(outcome.last_sink, sink))
+
+    wait, eased, outcome = max(options, key=power)
+    eased = eased.lowered(min(eased.peak, outcome.peak + 1e-6))
     delay = max(outcome.period - asked.period, 0.0) if eased.ceiling != plan.ceiling else 0.0
     return Verdict(eased, wait, delay, f"{cause}: {_remedies(plan, eased, wait, delay)}")
 
@@ -61,10 +67,13 @@ def _eased(model: Model, plan: Plan, sink: float, aim: float) -> Generator[None,
         return [(plan, whole)]
     if sink > aim:
         return []
-    lower = yield from _most(model, sink, aim, lambda b: msgspec.structs.replace(plan, peak=b), plan.low, plan.peak)
-    if plan.fixed:
-        return lower
-    return lower + (yield from _most(model, sink, aim, plan.paced, aim - MARGIN, whole.warmest_crystal))
+    choices = yield from _most(model, sink, aim, plan.lowered, plan.low, plan.peak)
+    if not plan.fixed:
+        choices += yield from _most(model, sink, aim, plan.paced, aim - MARGIN, whole.warmest_crystal)
+    elif plan.hold:
+        brief = msgspec.structs.replace(plan, hold=0.0)
+        choices += yield from _most(model, sink, aim, brief.lowered, plan.low, plan.peak)
+    return choices
 
 
 def _most(
@@ -86,6 +95,7 @@ def _remedies(asked: Plan, eased: Plan, wait: float, delay: float) -> str:
     remedies = {
         f"waiting {wait:.0f} s for it to cool": wait > 0,
         f"lowering the peak field to {eased.peak:.2f} T": eased.peak < asked.peak,
+        "leaving out the dwell": eased.hold < asked.hold,
         f"waiting {delay:.0f} s along the ramp, which holds the crystal under {eased.ceiling or 0:.1f} K": (
             eased.ceiling != asked.ceiling
         ),

@@ -55,11 +55,11 @@ class Outcome(NamedTuple):
     """The field that was reached."""
     warmest_sink: float
     warmest_crystal: float
-    debt: float
-    """The seconds that the sink then needs to get back to where it began."""
+    last_sink: float
 
-    def power(self, wait: float = 0.0) -> float:
-        return self.lifted / (wait + self.period + self.debt)
+    @property
+    def power(self) -> float:
+        return self.lifted / self.period
 
 
 def predict(model: Model, plan: Plan, sink: float) -> Outcome:
@@ -70,10 +70,9 @@ def predict(model: Model, plan: Plan, sink: float) -> Outcome:
     peak = run.field
     run.dwell()
     run.down()
-    debt = model.recovery_time(run.sink, sink)
     # Whatever cold the cycle began with and has not made again was only borrowed.
     lifted = run.lifted - model.crystal.response(began, plan.low)[0] * (run.temperature - began)
-    return Outcome(lifted, run.time + model.idle, peak, run.warmest_sink, run.warmest_crystal, debt)
+    return Outcome(lifted, run.time + model.idle, peak, run.warmest_sink, run.warmest_crystal, run.sink)
 
 
 class _Run:

@@ -23,14 +23,14 @@ def best_plan(model: Model, plan: Plan, allowed: Plan) -> Generator[None, None, 
     span = allowed.peak - allowed.low
     settling = model.crystal.response(model.setpoint, allowed.peak)[0] / model.reject
     strides = {"hold": settling / 20, "low": span / 50, "peak": span / 50}
-    power = predict(model, plan, model.setpoint).power()
+    power = predict(model, plan, model.setpoint).power
     for _ in range(MOST_ROUNDS):
         before = plan
         for key, stride in strides.items():
             for step in (stride, -stride):
                 while (trial := _moved(plan, key, step, allowed)) != plan:
                     yield
-                    if (gives := predict(model, trial, model.setpoint).power()) <= power * WORTHWHILE:
+                    if (gives := predict(model, trial, model.setpoint).power) <= power * WORTHWHILE:
                         break
                     plan, power, step = trial, gives, 1.6 * step
         if plan == before:

@@ -26,6 +26,9 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     fixed: bool = False
     """The baseline: the ramp is never slowed, and no switch is moved ahead of time."""
 
+    def lowered(self, peak: float) -> "Plan":
+        return msgspec.structs.replace(self, peak=peak)
+
     def paced(self, ceiling: float) -> "Plan":
         close_at = self.close_at and min(self.close_at, ceiling)
         return msgspec.structs.replace(self, ceiling=ceiling, close_at=close_at)

@@ -14,7 +14,7 @@ from controller.snapshot import Snapshot
 
 # The loop takes hold this far above the setpoint and then comes down, so that a cooler
 # which is stronger than its model never pulls the sink below the hydrogen.
-APPROACH = 0.7  # K
+APPROACH = 0.3  # K
 BAND = 0.2  # K
 # Beyond BAND the heater is shut off over this many kelvin: faster than the loop could, when the cooler fails.
 TAPER = 0.5
@@ -90,8 +90,8 @@ class Sink:
         ):
             state.health, state.slow.value = quick, None
             self._slow.interrupt()
-        elif slow is not None:
-            state.health = slow
+        else:
+            state.health = next((value for value in (slow, quick) if value is not None), state.health)
 
     def warning(self) -> str | None:
         return self._slow.warning(self._settings.poor_health)
