@@ -7,7 +7,6 @@ from controller import instruments
 from controller.rig import Rig
 from controller.signals import Signals
 from hal.channels import Reading
-from hal.errors import BadInput, BadReading
 from hal.port import Port
 
 
@@ -16,7 +15,7 @@ class Hardware:
         built = instruments.build(rig)
         self._outputs = rig.outputs
         self._signals = Signals(rig, built.sensors)
-        safe = {name: self._raw_safe(name) for name in rig.outputs}
+        safe = {n: self._signals.to_raw(n, 0.0 if o.safe == "keep" else o.safe, {}) for n, o in rig.outputs.items()}
         self.ports = {name: Port(driver, _period(rig, name), clock, safe) for name, driver in built.drivers.items()}
         self._written: Mapping[str, float] = {}
 
@@ -56,17 +55,8 @@ class Hardware:
                 return left
             await asyncio.sleep(0.02)
 
-    def _raw_safe(self, name: str) -> float:
-        output = self._outputs[name]
-        try:
-            for end in (output.low, output.top):  # so that no later write can fail to convert
-                self._signals.to_raw(name, end, {})
-            return self._signals.to_raw(name, 0.0 if output.safe == "keep" else output.safe, {})
-        except BadReading as error:
-            raise BadInput(f"does not reach from `min` to `max`: {error}.", key=f"outputs.{name}.sensor") from None
-
 
 def _period(rig: Rig, instrument: str) -> float:
     """Once a scan, or sooner where a reading would not otherwise outlive one lost reply."""
     ages = (channel.max_age for channel in rig.channels.values() if channel.instrument == instrument)
-    return max(0.02, min([rig.general.scan, *(age / 2 for age in ages)]))
+    return max(0.02, min([rig.general.scan, *(age / 3 for age in ages)]))

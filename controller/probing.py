@@ -63,7 +63,7 @@ def serial_ports() -> list[SerialPort]:
             _USB_IDS.get((port.vid or 0, port.pid or 0)),
             os.access(port.device, os.R_OK | os.W_OK),
         )
-        for port in sorted(comports())
+        for port in sorted(comports(), key=lambda port: port.device)
     ]
 
 

@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 RETRY = 1.0  # s between tries at a lost instrument, or at an output that does not take
+PATIENCE = 3  # writes that may seem to take and not show, as while a compressor starts
 CALL_LIMIT = 10.0  # s; a driver that takes longer than this has hung
 
 
@@ -30,6 +31,7 @@ class _Write(msgspec.Struct):
     refusal: str | None = None
     checked: bool = False
     """A poll has followed it."""
+    repeats: int = 0
 
 
 class Port:
@@ -56,8 +58,12 @@ class Port:
     @property
     def problem(self) -> str | None:
         """What is wrong, in words. One bad reply that the next try mends is not worth telling."""
-        refusals = (f"{name} was not set: {write.refusal}" for name, write in self._writes.items() if write.refusal)
-        return self._lost or next(refusals, None)
+        if self._lost:
+            return self._lost
+        for name, write in self._writes.items():
+            if write.repeats >= (1 if write.refusal else PATIENCE) and not self._confirmed(name):
+                return f"{name} was not set: {write.refusal or 'the instrument takes the value but does not keep it'}"
+        return None
 
     def demand(self, values: Mapping[str, float]) -> None:
         """Make these outputs so, and leave the others alone."""
@@ -118,9 +124,11 @@ class Port:
         now = self._clock()
         for name, value in values.items():
             self.readings[name] = _reading(value, now)
-        for write in self._writes.values():
-            write.checked = True
         self._failures, self._lost = 0, None
+        for name, write in self._writes.items():
+            write.checked = True
+            if write.repeats and self._confirmed(name):
+                write.repeats = 0
         # It keeps its beat, but makes up for no poll that it has missed.
         on_beat = 0 <= began - self._poll_at < self._period
         self._poll_at = (self._poll_at if on_beat else began) + self._period
@@ -159,7 +167,8 @@ class Port:
 
     async def _write(self, channel: Channel, value: float) -> None:
         loop, last = asyncio.get_running_loop(), self._writes.get(channel.name)
-        write = _Write(value, loop.time() + RETRY)
+        repeated = last is not None and (last.refusal is not None or last.value == value)
+        write = _Write(value, loop.time() + RETRY, repeats=last.repeats + 1 if last and repeated else 0)
         try:
             await self._call(self.driver.write(channel, value))
         except Exception as error:

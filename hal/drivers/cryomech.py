@@ -114,6 +114,8 @@ class Cryomech(LinkedDriver[CryomechSettings, ModbusLink]):
     async def identify(self) -> str:
         registers = await self._registers()
         decode(registers, self.settings.gauge)
+        if not any(registers[SERIAL - 1 :]):  # an I/O module may give zeros for addresses that it does not use
+            raise WrongInstrument("another Modbus device", "a Cryomech panel")
         serial, software = registers[SERIAL - 1], registers[SOFTWARE - 1]
         check_serial(self.settings.serial, str(serial))
         return f"Cryomech panel, serial {serial}, software {software >> 8}.{software & 0xFF}"

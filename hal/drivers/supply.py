@@ -110,9 +110,10 @@ class Supply(LinkedDriver[S, L], Generic[S, L]):
 
     async def _write_rate(self, rate: float) -> None:
         self._rate_refused = True
-        if self.values.get("quench"):
+        if not self.values.get("quench"):
+            await self.set_rate(rate)
+        elif not (isinstance(found := self.values["rate"], float) and agrees(rate, found)):
             raise Ignored("the supply flags a quench")
-        await self.set_rate(rate)
         self._verify("rate", rate)
         self._rate_refused = False
 

@@ -39,8 +39,7 @@ class Link:
         self._endpoint: Endpoint | None = None
         self._buffer = bytearray()
         self._waiter: asyncio.Future[None] | None = None
-        self._free_at = 0.0
-        self._deadline = 0.0
+        self._sent_at = self._free_at = self._deadline = 0.0
 
     async def open(self) -> None:
         """Open it, unless it is open."""
@@ -87,12 +86,14 @@ class Link:
         if sent < len(message):
             self.close()
             self._open_endpoint()
-        self._deadline = self._loop.time() + self.timeout
+        # The write returns at once, but the message is on the wire for about 10 bits a character.
+        self._sent_at = self._loop.time() + (0 if self.is_tcp else 10 * sent / self.serial_format.baud)
+        self._deadline = self._sent_at + self.timeout
         self.rest(self.gap)
 
     def rest(self, seconds: float) -> None:
-        """Send nothing for at least this long."""
-        self._free_at = max(self._free_at, self._loop.time() + seconds)
+        """Leave at least this much silence."""
+        self._free_at = max(self._free_at, max(self._loop.time(), self._sent_at) + seconds)
 
     async def receive(self, take: Callable[[bytearray], T | None]) -> T:
         """The first frame that `take` removes from the buffer, within the time limit of the last message."""

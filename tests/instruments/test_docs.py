@@ -1,0 +1,80 @@
+"""The examples in the docs are run as they stand."""
+
+import re
+import tomllib
+
+import pytest
+
+from controller import rigfile
+from hal import drivers
+from hal.errors import BadInput
+from tests.instruments.rigs import DOCS, blocks, save, through_emulators, value
+from tests.instruments.virtual import until, virtual
+
+EXAMPLES = {re.search(r'driver = "(.*?)"', block)[1]: block for block in blocks("instruments.md", "toml")}
+
+
+def test_every_driver_has_its_row():
+    assert set(
+        re.findall(r"^\| `([\w-]+)` \|.*(?:emulator|same|stand-in)", (DOCS / "instruments.md").read_text(), re.M)
+    ) == set(drivers.BUILT_IN)
+
+
+@pytest.mark.parametrize("driver", EXAMPLES)
+@virtual
+async def test_each_example_reads_and_writes_through_emulation(driver, tmp_path):
+    path = save(tmp_path, EXAMPLES[driver])
+    rig = rigfile.load(path).rig
+    typical = {"temperature": 280.0, "pressure": 5e5, "fraction": 0.5, "switch": 1.0, "count": 16.0}
+    inputs = {name: typical[channel.dimension.name] for name, channel in rig.inputs.items()}
+    outputs = {name: output.top for name, output in rig.outputs.items()}
+    if "compressor_alarms" in inputs:
+        inputs["compressor_alarms"] = 0.0
+    async with through_emulators(path, tmp_path) as (mock, hardware):
+        mock.inputs.update(inputs)
+        await until(lambda: all(value(hardware, n) == pytest.approx(x, rel=1e-3) for n, x in inputs.items()))
+        hardware.write(outputs)
+        assert await hardware.flush(5) == []
+        assert mock.outputs == pytest.approx(outputs, rel=1e-3)
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Lays the page's package out as pip would."""
+
+    def install(module, code):
+        project = tomllib.loads(blocks("adding-a-driver.md", "toml")[0].replace("acme_gauge", module))["project"]
+        (tmp_path / f"{module}.py").write_text(code)
+        about = tmp_path / "acme_gauge-1.0.dist-info"
+        about.mkdir()
+        (about / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {project['name']}\nVersion: 1.0\n")
+        groups = project["entry-points"].items()
+        text = "".join(f"[{group}]\n{name} = {to}\n" for group, entries in groups for name, to in entries.items())
+        (about / "entry_points.txt").write_text(text)
+        monkeypatch.syspath_prepend(tmp_path)
+
+    return install
+
+
+@virtual
+async def test_a_driver_and_an_emulator_come_from_another_package(install, tmp_path):
+    install("acme_gauge", *blocks("adding-a-driver.md", "python"))
+    async with through_emulators(save(tmp_path, blocks("adding-a-driver.md", "toml")[1]), tmp_path) as (mock, hardware):
+        hardware.write({"degas": 1.0})
+        assert await hardware.flush(5) == []
+        assert (hardware.ports["gauge"].identity, mock.outputs["degas"]) == ("ACME GAUGE 1.0", 1.0)
+        assert value(hardware, "insulation") == pytest.approx(2e-4)
+        mock.pin("insulation", None)
+        await until(lambda: hardware.read()["insulation"].reason == "the filament is off")
+    with pytest.raises(BadInput, match="Did you mean 'acme-gauge'"):
+        drivers.find("acme-guage")
+
+
+@pytest.mark.parametrize(
+    ("module", "code", "words"),
+    [("acme_broken", "import no_such_module", "cannot be imported"), ("acme_odd", "Gauge = 1", "not a subclass")],
+)
+def test_a_broken_package_gets_a_message(install, module, code, words):
+    install(module, code)
+    with pytest.raises(BadInput, match=words):
+        drivers.find("acme-gauge")

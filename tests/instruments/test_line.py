@@ -1,0 +1,60 @@
+import pytest
+
+from hal.driver import LinkError
+from hal.drivers.line_pattern import Pattern
+from hal.units import FRACTION, POWER, TEMPERATURE
+from tests.instruments.bench import WireBench, reads, sets
+from tests.instruments.virtual import until, virtual
+
+SHARED = [
+    reads("air", {"query": "READ", "pattern": "T={value} °C, RH={} %", "unit": "degC"}, TEMPERATURE),
+    reads("damp", {"query": "READ", "pattern": "T={} °C, RH={value} %", "unit": "%"}, FRACTION),
+]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "reply", "found"),
+    [
+        ("{value}", " +1.2E-03 ", "+1.2E-03"),
+        ("T={value} C", "T=  -55.0   C", "-55.0"),
+        ("{},{value},{}", "1, 2.5,3,4", "2.5"),
+        ("{} {value}", "0   7", "7"),
+        ('{"t":{value},{}}', '{"t":21.5,"h":40}', "21.5"),
+        ("(a+)+.* {value}", "(a+)+.* 3", "3"),
+    ],
+)
+def test_a_pattern_is_plain_text_around_its_fields(pattern, reply, found):
+    assert Pattern(pattern).find(reply) == found
+
+
+@pytest.mark.parametrize("reply", ["P=1 C", "T=1 F", "T=", ""])
+def test_a_reply_of_another_shape_is_an_error(reply):
+    with pytest.raises(LinkError):
+        Pattern("T={value} C").find(reply)
+
+
+@virtual
+async def test_channels_that_share_a_query_take_one_exchange():
+    async with WireBench("line", {"ending": "crlf"}, SHARED, {"air": 293.65, "damp": 0.4}) as bench:
+        await until(lambda: bench["air"])
+        assert (bench["air"], bench["damp"], bench.sent()) == (pytest.approx(293.65), pytest.approx(0.4), [b"READ"])
+
+
+@pytest.mark.parametrize("gives", ["nan", "9.9E37", "ovf"])
+@virtual
+async def test_a_meters_way_of_saying_no_reading_spoils_only_that_channel(gives):
+    async with WireBench("line", {}, SHARED, {"air": 293.65, "damp": 0.4}) as bench:
+        bench.cable.spoil = lambda reply, send: send(f"T={gives} °C, RH=40 %\r".encode("latin-1"))
+        await bench.heard()
+        assert (bench["air"], bench["damp"]) == (None, pytest.approx(0.4))
+
+
+@virtual
+async def test_an_output_is_sent_in_the_instruments_unit_after_its_banner_has_passed():
+    point = {"set": "HEAT {value}", "query": "HEAT?", "unit": "mW", "decimals": 1}
+    async with WireBench("line", {"startup": "2 s"}, [sets("heater", point, POWER)], {"heater": 0.0}) as bench:
+        bench.emulator.greeting = b"Booting\r\n42\r\n"
+        await bench.set(heater=0.12345678)
+        assert bench.sent(b"HEAT ") == [b"HEAT 123.5"]
+        assert bench.requests[0][0] >= 2
+        assert bench.port.readings.log[0][1].value == 0.0

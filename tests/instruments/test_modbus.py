@@ -1,0 +1,96 @@
+import asyncio
+
+import pytest
+
+from hal.drivers.modbus_points import Register
+from hal.units import COUNT, CURRENT, PRESSURE, SWITCH, TEMPERATURE, VOLTAGE
+from tests.instruments.bench import WireBench, reads, sets
+from tests.instruments.virtual import now, until, virtual
+
+RTU = {"framing": "rtu"}
+WATCHDOG = {"timeout": "2 s", "holding": 488, "step": "0.1 s", "enable": 260, "clear": 269}
+
+
+def loop(name, address, **more):
+    return reads(name, {"input": address, "scale": "1 uA", **more}, CURRENT)
+
+
+@pytest.mark.parametrize(
+    ("point", "dimension", "words", "value"),
+    [
+        ({"scale": "1 uA"}, CURRENT, [5000], 0.005),
+        ({"scale": "1e-3 V", "type": "i16"}, VOLTAGE, [0xFFFE], -0.002),
+        ({"scale": "0.1 degC", "type": "i16"}, TEMPERATURE, [0xFDDA], 218.15),
+        ({"scale": "0,1°C", "type": "I16"}, TEMPERATURE, [0xFDDA], 218.15),
+        ({"scale": "0.01 K"}, TEMPERATURE, [7735], 77.35),
+        ({"scale": "0.01 barg"}, PRESSURE, [100], 201_325.0),
+        ({"scale": "4 uA", "zero": "4 mA"}, CURRENT, [4000], 0.020),
+        ({"type": "u32"}, COUNT, [1, 2], 65_538),
+        ({"type": "f32", "word_order": "low-first", "scale": "1 K"}, TEMPERATURE, [0x4106, 0x4283], 65.627),
+        ({"bit": 3}, SWITCH, [8], 1.0),
+    ],
+)
+def test_registers_are_packed_and_scaled_as_declared(point, dimension, words, value):
+    register = Register(reads("x", {"input": 0, **point}, dimension), 1)
+    assert register.decode(words) == pytest.approx(value, rel=1e-6)
+    assert register.encode(register.decode(words)) == words
+
+
+@virtual
+async def test_neighbouring_points_take_one_request_a_poll():
+    values = {"a": 0.004, "b": 0.005, "c": 0.006}
+    async with WireBench("modbus", RTU, [loop("a", 0), loop("b", 1), loop("c", 7)], values) as bench:
+        await bench.heard()
+        assert {request[:6].hex() for request in bench.sent()} == {"010400000008"}
+        assert {name: bench[name] for name in values} == pytest.approx(values)
+
+
+@virtual
+async def test_a_hole_in_the_map_is_read_around_and_a_wrong_address_spoils_only_its_own_channel():
+    values = {"a": 0.004, "b": 0.005, "c": 0.006}
+    async with WireBench("modbus", RTU, [loop("a", 0), loop("b", 4), loop("c", 5)], values) as bench:
+        bench.emulator.holes |= {(1, "input", 2), (1, "input", 5)}
+        await bench.heard()
+        assert (bench["a"], bench["b"]) == pytest.approx((0.004, 0.005))
+        assert "no such address" in bench.reason("c")
+
+
+@virtual
+async def test_a_dead_module_on_the_bus_does_not_keep_its_neighbours_valve_open():
+    channels = [loop("pressure", 0, unit=2), sets("valve", {"coil": 0}, SWITCH)]
+    async with WireBench("modbus", RTU, channels, {"pressure": 0.012, "valve": 1.0}) as bench:
+        await bench.heard()
+        bench.emulator.units.remove(2)
+        await until(lambda: "unit 2" in bench.reason("pressure"), within=2.5)
+        await bench.set(valve=0.0)
+        await asyncio.sleep(12)
+        assert now() - bench.port.readings["valve"].time < 2
+        bench.emulator.units.add(2)
+        await until(lambda: bench["pressure"])
+
+
+@virtual
+async def test_the_modules_watchdog_drops_the_outputs_of_a_dead_controller_and_is_cleared_by_the_next():
+    """The controller is killed or stopped, and the heater stays at full power."""
+    heater = sets("heater", {"coil": 0}, SWITCH)
+    async with WireBench("modbus", RTU | {"watchdog": WATCHDOG}, [heater], {"heater": 0.0}) as bench:
+        await bench.heard()
+        assert not bench.emulator.memory  # reading arms nothing
+        await bench.set(heater=1.0)
+        bench.emulator.step(1.9)
+        assert bench.terminals["heater"] == 1.0
+        await bench.unplug()
+        bench.emulator.step(0.2)
+        assert (bench.terminals["heater"], bench.emulator.memory[1, "coil", 269]) == (0.0, 1)
+        await bench.plug_in()
+        await until(lambda: bench.terminals["heater"] and not bench.emulator.memory[1, "coil", 269])
+
+
+@virtual
+async def test_a_changed_input_mode_is_noticed():
+    """Someone changes a unit, range or mode on the front panel."""
+    settings = RTU | {"expect": [{"holding": 0x1000, "value": 3}]}
+    async with WireBench("modbus", settings, [loop("a", 0)], {"a": 0.004}) as bench:
+        await bench.heard()
+        bench.emulator.memory[1, "holding", 0x1000] = 0
+        await until(lambda: "holding 4096 = 0" in str(bench.port.problem), within=6)
