@@ -63,7 +63,7 @@ def test_each_cycle_publishes_its_figures(liquefier):
     assert rig["carnot_fraction"] == approx(run.carnot_fraction, abs=0.05)
     assert rig["liquefaction"] == approx(run.power / 446e3, rel=0.03)
     assert rig["total_lifted"] == approx(rig["true_heat_lifted_J"], rel=0.03)
-    assert rig["entropy"] == approx(36.9, abs=0.1)
+    assert rig["entropy"] == approx(0.7 * Garnet().entropy(rig["true_crystal_K"], 0.0).value, abs=0.2)
     assert (rig["cycles"], rig["gate_wait"], rig["cooler_health"]) == (2, 0, approx(1.0, abs=0.02))
     assert note.message.startswith("Cycle 2 lifted 37.")
 

@@ -54,13 +54,22 @@ class Carnot(Procedure[CarnotSettings, CarnotState]):
         self._magnet = rig.section(MagnetSettings, "magnet")
         self._switches = rig.section(SwitchSettings, "switches")
         self._sweep = Sweep(self._magnet, rig)
+        self._check(rig)
+        self._response = Response(self.settings.crystal.thermometer, self.settings.peak_field)
+        self._assemble()
+
+    def _check(self, rig: Rig) -> None:
+        """What spans several tables."""
         if self.settings.peak_field > self._sweep.most * (1 + ROUNDING):
             message = f"is more than the magnet's limit of {units.FIELD.show(self._sweep.most)}. Lower it."
             raise BadInput(message, key="carnot.peak_field")
         if rig.general.scan > 1.0:
             raise BadInput("must be 1 s or less, to time the heat switches. Shorten it.", key="scan")
-        self._response = Response(self.settings.crystal.thermometer, self.settings.peak_field)
-        self._assemble()
+        sink, switches = self.settings.sink, self._switches
+        for side, switch in (("reject", switches.reject), ("absorb", switches.absorb)):
+            if switch.drive and switch.drive in (sink.heater, sink.relay, sink.compressor, rig.general.heartbeat):
+                message = f"the output {switch.drive!r} would have two owners. Give the switch its own."
+                raise BadInput(message, key=f"switches.{side}.drive")
 
     def _assemble(self) -> None:
         """The parts that keep something in the state."""
