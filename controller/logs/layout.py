@@ -65,13 +65,14 @@ def find(lines: Sequence[str], decimal: str | None) -> Layout:
     begin = max(marks, default=0)
     filled = [n for n in range(begin, len(lines)) if lines[n].strip(' \t,;|"')]
     body = [n for n in filled if not lines[n].lstrip().startswith(COMMENTS)]
-    last = [lines[n] for n in body[-SAMPLE // 2 :]]
-    separator = max(cells.SEPARATORS, key=lambda separator: sum(_fit(split(line, separator)) for line in last))
-    shapes = [shape for line in last if len(shape := _shape(split(line, separator))) > 1]
+    # The last lines are past any preamble; the others are there in case a sensor was out just then.
+    tried = [lines[n] for n in sorted({*body[-SAMPLE // 2 :], *body[:: len(body) // 25 + 1]})]
+    separator = max(cells.SEPARATORS, key=lambda separator: sum(_fit(split(line, separator)) for line in tried))
+    shapes = [shape for line in tried if len(shape := _shape(split(line, separator))) > 1]
     if not shapes:
         raise BadInput("has no rows with a time and a number. A log needs a column of each, as CSV or plain text.")
     key = Counter(shape[0] for shape in shapes).most_common(1)[0][0]
-    width = max(shape[-1] for shape in shapes) + 1
+    width = max(shape[-1] for shape in shapes if shape[0] == key) + 1
     first = _first_row(lines, body, separator, key, width)
     rows = (split(lines[n], separator) for n in [n for n in body if n >= first][:SAMPLE])
     sample = [row for row in rows if key in _shape(row)]

@@ -99,8 +99,8 @@ class Log:
             shown = [name if name.isprintable() else repr(name) for name in names[:60]]
             advice = f"is not a column. {suggest(wanted, shown)}"
         else:
-            numbers = ", ".join(str(c.index + 1) for c in self.columns[:60] if c.kind == "number")
-            advice = f"is not a column. Give a number from 1 to {len(self.columns)}; these hold numbers: {numbers or 'none'}."
+            numbers = ", ".join(str(c.index + 1) for c in self.columns[:60] if c.kind == "number") or "none"
+            advice = f"is not a column. Give a number from 1 to {len(self.columns)}; these hold numbers: {numbers}."
         raise BadInput(f"{quoted(wanted)} {advice}", key=option, file=str(self.path))
 
     def measure(

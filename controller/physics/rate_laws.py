@@ -61,6 +61,8 @@ def _from_room(exponent: int) -> Flow:
 class Law(NamedTuple):
     capacity: Shape
     flow: Flow
+    freedom: int
+    """The constants that are fitted."""
 
     def time_to(self, target: float, times: Array, kelvins: Array) -> float:
         """From the last of these points. Infinite if it levels off first; not a number if the law does not fit."""
@@ -78,6 +80,6 @@ class Law(NamedTuple):
 
 
 # A straight line in the flow is a single lag towards any temperature.
-_FLOWS: tuple[Flow, ...] = (_steady, _line, _exponential, _power, _from_room(1), _from_room(4))
+_FLOWS: dict[Flow, int] = {_steady: 1, _line: 2, _exponential: 2, _power: 2, _from_room(1): 1, _from_room(4): 1}
 _CAPACITIES: tuple[Shape, ...] = (np.ones_like, _metal)
-LAWS = tuple(Law(capacity, flow) for capacity in _CAPACITIES for flow in _FLOWS)
+LAWS = tuple(Law(capacity, flow, freedom) for capacity in _CAPACITIES for flow, freedom in _FLOWS.items())

@@ -100,11 +100,14 @@ def _knots(times: Array, kelvins: Array, window: float) -> tuple[Array, Array]:
 def _arrivals(knots: tuple[Array, Array], target: float) -> Array:
     """By each law. Infinite if it levels off first; not a number if it cannot be fitted."""
     times, kelvins = knots
-    return float(times[-1]) + np.array([law.time_to(target, times, kelvins) for law in LAWS])
+    return np.array([times[-1] + law.time_to(target, times, kelvins) for law in LAWS])
 
 
 def _misses(times: Array, kelvins: Array, window: float) -> Array:
-    """Each law's error on the end of the record when fitted before it, as a share of the time foretold."""
+    """Each law's error on the end of the record when fitted before it, as a share of the time foretold.
+
+    A law with more freedom can fit by luck, so its errors count for more.
+    """
     end_time, end_kelvin = (float(x[-1]) for x in _knots(times, kelvins, WINDOWS[0]))
     squares = np.zeros(len(LAWS))
     for share in REHEARSALS:
@@ -112,7 +115,7 @@ def _misses(times: Array, kelvins: Array, window: float) -> Array:
         knots = _knots(times[:known], kelvins[:known], window)
         ahead = max(end_time - float(knots[0][-1]), 1e-9)
         squares += np.fmin(np.abs(_arrivals(knots, end_kelvin) - end_time) / ahead, 1.0) ** 2
-    return np.asarray(np.sqrt(squares / len(REHEARSALS)))
+    return np.asarray(np.sqrt(squares / len(REHEARSALS)) * [law.freedom for law in LAWS])
 
 
 def _combine(now: float, seen: float, waits: Array, misses: Array) -> Forecast:

@@ -35,7 +35,7 @@ LAYOUTS = {
     "aligned": table("# Time (s)   Stage (deg C)", "{t:8.1f}   {c:8.2f}"),
     "ours": table("time_s,state,stage_degC,time_utc", "{t},hold,{c},2026-03-14T00:00:00.000Z"),
     "preamble": "sep=,\nInterval,600\n2026-03-14,12:00\n,,\n" + table("n,Time/s,Stage/°C,Note", '1,{t},{c},"a, b"'),
-    "data mark": "[Header]\nOPEN,1388.7,3/8/2025,3:09 PM\n[Data]\n" + table("Comment,Time (sec),Stage (C),Map ()", ",{t},{c}"),
+    "data mark": "[Header]\nOPEN,1388.7,3/8/2025\n[Data]\n" + table("Note,Time (sec),Stage (C),Map ()", ",{t},{c}"),
 }  # fmt: skip
 
 
@@ -184,6 +184,12 @@ def test_faults_have_no_value_and_skipped_rows_are_told(log):
     read = log("t (s),T (K)\n0,4\n1,0\n2,\n3,OVER\n# refill\nt (s),T (K)\n4,9.9e37\n\0\0\0\n5,nan\n6,5\n")
     assert series(read) == ([0, 1, 2, 3, 4, 5, 6], [4, None, None, None, None, None, 5])
     assert [re.findall(r"line \d+", note) for note in read.notes] == [["line 7"], ["line 5"]]
+
+
+def test_a_sensor_that_is_out_for_most_of_a_log_does_not_hide_the_rest(log):
+    read = log("t (s),T (K)\n" + "".join(f"{n},{4 if 200 < n < 400 else ''}\n" for n in range(2000)))
+    times, values = series(read)
+    assert (times[values.index(4)], values.count(4)) == (201, 199)
 
 
 def test_the_end_of_summer_time_is_closed_up(log):
