@@ -16,7 +16,10 @@ class Hardware:
         self._outputs = rig.outputs
         self._signals = Signals(rig, built.sensors)
         safe = {n: self._signals.to_raw(n, 0.0 if o.safe == "keep" else o.safe, {}) for n, o in rig.outputs.items()}
-        self.ports = {name: Port(driver, _period(rig, name), clock, safe) for name, driver in built.drivers.items()}
+        self.ports = {
+            name: Port(driver, _period(rig, name, driver.INTERVAL), clock, safe)
+            for name, driver in built.drivers.items()
+        }
         self._written: Mapping[str, float] = {}
 
     async def run(self) -> None:
@@ -56,7 +59,7 @@ class Hardware:
             await asyncio.sleep(0.02)
 
 
-def _period(rig: Rig, instrument: str) -> float:
+def _period(rig: Rig, instrument: str, interval: float) -> float:
     """Once a scan, or sooner where a reading would not otherwise outlive one lost reply."""
     ages = (channel.max_age for channel in rig.channels.values() if channel.instrument == instrument)
-    return max(0.02, min([rig.general.scan, *(age / 3 for age in ages)]))
+    return max(0.02, min([max(rig.general.scan, interval), *(age / 3 for age in ages)]))

@@ -27,6 +27,8 @@ class Driver(ABC, Generic[S]):
     """The keys of its [instruments.NAME] table, apart from `driver`."""
     Point: ClassVar[type[Section] | None] = None
     """The keys of a `point` that is a table, for the reference page."""
+    INTERVAL: ClassVar[float] = 0.0
+    """The least time between polls that is worth it, in seconds, for a slow machine on a fast rig."""
 
     def __init__(self, settings: S, channels: Sequence[Channel]) -> None:
         """Do no I/O here. Raise BadInput, keyed by `channel.key`, for a channel that it cannot serve."""

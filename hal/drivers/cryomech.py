@@ -104,6 +104,7 @@ class CryomechSettings(BusSettings, kw_only=True):
 
 class Cryomech(LinkedDriver[CryomechSettings, ModbusLink]):
     Settings = CryomechSettings
+    INTERVAL = 1.0
 
     def __init__(self, settings: CryomechSettings, channels: Sequence[Channel]) -> None:
         super().__init__(settings, channels)

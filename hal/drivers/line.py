@@ -12,7 +12,7 @@ from hal.errors import BadInput, BadReading, quoted, suggest
 from hal.schema import Section, Within
 from hal.transports.endpoints import SerialFormat
 from hal.transports.lines import LineLink, number
-from hal.transports.link import Garbled
+from hal.transports.link import Garbled, Silence
 from hal.units import SWITCH, TIME
 
 ENDINGS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
@@ -122,17 +122,21 @@ class LineInstrument(LinkedDriver[LineSettings, LineLink]):
         serial_format = SerialFormat(settings.baud, settings.bits, settings.parity, settings.stop_bits)
         self.link = LineLink(settings.port, serial_format, settings.timeout, settings.gap, ENDINGS[settings.ending])
         self.points = {channel.name: LineChannel(channel) for channel in channels}
+        self._queries: dict[str, dict[str, LineChannel]] = {}
+        self._failing: set[str] = set()
         shapes: dict[str, list[str]] = {}
         for channel in channels:
             point = self.points[channel.name]
             if shapes.setdefault(point.point.query, point.pattern.literals) != point.pattern.literals:
                 message = "differs from another with the same `query`. They may differ only in where {value} stands."
                 raise BadInput(message, key=f"{channel.key}.point.pattern")
-        self._queries = list(shapes)
+            self._queries.setdefault(point.point.query, {})[channel.name] = point
 
     async def connect(self) -> str:
         await self.link.open()
         await self.link.settle(self.settings.startup)
+        if self._failing == self._queries.keys():
+            self._failing.clear()  # it was the link that failed
         return await self.identify()
 
     async def identify(self) -> str:
@@ -147,8 +151,21 @@ class LineInstrument(LinkedDriver[LineSettings, LineLink]):
             raise
 
     async def read(self) -> Mapping[str, float | BadReading]:
-        replies = {query: await self._ask(query) for query in self._queries}
-        return {name: p.decode(p.pattern.find(replies[p.point.query])) for name, p in self.points.items()}
+        values: dict[str, float | BadReading] = {}
+        for query, points in self._queries.items():
+            try:
+                reply = await self._ask(query)
+                values.update({name: point.decode(point.pattern.find(reply)) for name, point in points.items()})
+                self._failing.discard(query)
+            except (Garbled, Silence) as error:
+                known = query in self._failing
+                self._failing.add(query)
+                if not known or self._failing == self._queries.keys():
+                    raise
+                # One sensor's lasting fault must not cut off the outputs, which may have to be made safe.
+                values.update(dict.fromkeys(points, BadReading(f"asked {query}, {error}")))
+                await self.identify()
+        return values
 
     async def write(self, channel: Channel, value: float) -> None:
         point = self.points[channel.name]

@@ -63,6 +63,7 @@ class F70Settings(LinkSettings, kw_only=True):
 
 class F70(LinkedDriver[F70Settings, LineLink]):
     Settings = F70Settings
+    INTERVAL = 1.0
 
     def __init__(self, settings: F70Settings, channels: Sequence[Channel]) -> None:
         super().__init__(settings, channels)

@@ -2,12 +2,14 @@
 
 import asyncio
 import copy
+import socket
 from contextlib import AsyncExitStack, suppress
 
 from hal import drivers, emulators, schema
 from hal.channels import Channel
 from hal.emulators.serving import Wire, on_tcp
 from hal.port import Port
+from hal.transports.endpoints import tcp_address
 from tests.instruments.virtual import now, until
 
 
@@ -130,9 +132,14 @@ class WireBench(Bench):
 
     async def unplug(self):
         await self._stack.aclose()
+        # Bound but not listening, it refuses the driver and keeps the number from going to another test.
+        keeper = self._stack.enter_context(socket.socket())
+        keeper.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        keeper.bind(tcp_address(self.address))
 
     async def plug_in(self):
-        await self._stack.enter_async_context(on_tcp(self.cable, int(self.address.rpartition(":")[2])))
+        await self._stack.aclose()
+        await self._stack.enter_async_context(on_tcp(self.cable, tcp_address(self.address)[1]))
 
     def swap(self, other):
         """Put another instrument on the cable. With no settings for one, the right one comes back."""

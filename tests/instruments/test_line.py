@@ -4,6 +4,7 @@ from hal.driver import LinkError
 from hal.drivers.line_pattern import Pattern
 from hal.units import FRACTION, POWER, TEMPERATURE
 from tests.instruments.bench import WireBench, reads, sets
+from tests.instruments.cases import CASES
 from tests.instruments.virtual import until, virtual
 
 SHARED = [
@@ -58,3 +59,17 @@ async def test_an_output_is_sent_in_the_instruments_unit_after_its_banner_has_pa
         assert bench.sent(b"HEAT ") == [b"HEAT 123.5"]
         assert bench.requests[0][0] >= 2
         assert bench.port.readings.log[0][1].value == 0.0
+
+
+@pytest.mark.parametrize("says", ["sensor missing", None])
+@virtual
+async def test_a_query_that_keeps_failing_does_not_keep_the_fan_from_being_switched(says):
+    async with CASES["line"].bench() as bench:
+        await bench.set(fan=1.0)
+        answer = bench.emulator.answer
+        bench.emulator.answer = lambda line: says if line == "L?" else answer(line)
+        await until(lambda: "asked L?" in bench.reason("left"))
+        await bench.set(fan=0.0)
+        assert bench["right"] == pytest.approx(253.15)
+        bench.emulator.answer = answer
+        await until(lambda: bench["left"])
