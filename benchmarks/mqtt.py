@@ -6,6 +6,8 @@ A scan that falls due waits for the loop's present turn, so the longest turn is 
 import asyncio
 import gc
 import json
+import multiprocessing
+import ssl
 import tempfile
 import time
 from collections.abc import Callable
@@ -14,11 +16,13 @@ from pathlib import Path
 from benchmarks.result import Result
 from controller.service.loop import LATE
 from tests.mqtt.bench import Bench, until
-from tests.mqtt.lab import Lab
+from tests.mqtt.broker import Subscriber
+from tests.mqtt.lab import Lab, password_of
 
 FLOOD = 20_000
 GAP = 3000
 SAMPLES = 1000
+IDLE = 1e-4  # s; a shorter turn did next to nothing
 
 
 def measure() -> list[Result]:
@@ -37,8 +41,8 @@ async def _measure(lab: Lab) -> list[Result]:
             gc.unfreeze()
     return [
         Result("mqtt: CPU for each sample", 1e3 * sample, "ms", detail="over TLS, with the store's share of the loop"),
-        Result("mqtt: longest turn in a flood", 1e3 * flood, "ms", 1e3 * LATE, detail=f"{FLOOD} bad commands"),
-        Result("mqtt: longest turn in backfill", 1e3 * backfill, "ms", 1e3 * LATE, detail=f"{GAP} samples at 2 kHz"),
+        _longest("a flood", flood, f"{FLOOD} bad commands"),
+        _longest("backfill", backfill, f"{GAP} samples at up to 2 kHz"),
     ]
 
 
@@ -50,35 +54,48 @@ async def _sample(rig: Bench) -> float:
     return (time.thread_time() - began) / SAMPLES
 
 
-async def _longest_turn(finished: Callable[[], object]) -> float:
-    longest, deadline = 0.0, time.monotonic() + 120.0
+def _longest(during: str, turns: list[float], load: str) -> Result:
+    usual = 1e3 * sorted(turns)[int(0.99 * len(turns))]
+    detail = f"{load}; 99 % of {len(turns)} busy turns within {usual:.2f} ms"
+    return Result(f"mqtt: longest turn in {during}", 1e3 * max(turns), "ms", at_most=1e3 * LATE, detail=detail)
+
+
+async def _busy_turns(finished: Callable[[], object]) -> list[float]:
+    turns, deadline = [], time.monotonic() + 120.0
     while not finished():
         if time.monotonic() > deadline:
             raise TimeoutError
         began = time.thread_time()
         await asyncio.sleep(0)
-        longest = max(longest, time.thread_time() - began)
-    return longest
+        if (turn := time.thread_time() - began) > IDLE:
+            turns.append(turn)
+    return turns
 
 
-async def _flood(rig: Bench, lab: Lab) -> float:
-    def send() -> None:
-        with lab.client("operator") as operator:
-            for n in range(FLOOD):
-                command = {"id": n, "expires": time.time() + 600, "command": "set", "args": {"key": "x", "value": 1}}
-                kinds = (json.dumps(command), json.dumps(command | {"expires": 0}), "[" * 500, " " * 5000)
-                operator.client.publish("cryoctl/co2-chamber/command", kinds[n % len(kinds)])
-            operator.publish("cryoctl/co2-chamber/command", command | {"id": "end", "command": "stop", "args": {}})
-
-    sending = asyncio.create_task(asyncio.to_thread(send))
-    longest = await _longest_turn(lambda: any(event.name == "stop" for event in rig.scan.events))
-    await sending
-    return longest
+async def _flood(rig: Bench, lab: Lab) -> list[float]:
+    """It ends with a good command, which must get through."""
+    sender = multiprocessing.get_context("spawn").Process(target=_send_flood, args=(lab.port, lab.certs / "ca.crt"))
+    sender.start()
+    try:
+        return await _busy_turns(lambda: rig.scan.events and rig.scan.events[-1].name == "stop")
+    finally:
+        sender.kill()
+        sender.join()
 
 
-async def _backfill(rig: Bench, lab: Lab) -> float:
+def _send_flood(port: int, authority: Path) -> None:
+    topic, tls = "cryoctl/co2-chamber/command", ssl.create_default_context(cafile=authority)
+    with Subscriber(port, ("operator", password_of("operator")), tls) as operator:
+        for n in range(FLOOD):
+            command = {"id": n, "expires": time.time() + 600, "command": "set", "args": {"key": "x", "value": 1}}
+            kinds = (json.dumps(command), json.dumps(command | {"expires": 0}), "[" * 500, " " * 5000)
+            operator.client.publish(topic, kinds[n % len(kinds)])
+        operator.publish(topic, command | {"id": "last", "command": "stop", "args": {}})
+
+
+async def _backfill(rig: Bench, lab: Lab) -> list[float]:
     lab.stop()
     await rig.advance(GAP)
     lab.start()
     await until(lambda: rig.hub.health["mqtt_backfill_frames"] >= GAP / 2)
-    return await _longest_turn(lambda: not rig.hub.health["mqtt_backfill_frames"])
+    return await _busy_turns(lambda: not rig.hub.health["mqtt_backfill_frames"])

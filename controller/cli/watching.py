@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 JSON_DURATION = 10.0  # s; long enough to tell a silent rig
 REDRAW, REPRINT = 1.0, 5.0  # s between tables, on a terminal and in a pipe
 MAX_TEXT = 200
+WIDE = 110  # columns; on a narrower screen an alarm's words matter more than the setpoint
 _HEADER = ("Rig", "Link", "State", "Reading", "Setpoint", "Time left", "Missed", "Alarm or reason")
 
 
@@ -75,15 +76,16 @@ def _in_options(message: str) -> str:
 
 
 async def _watch(watcher: "Watcher", duration: float, quiet: bool) -> None:
-    jobs = [asyncio.create_task(watcher.run()), asyncio.create_task(_show(watcher, duration, quiet))]
+    async def look() -> None:
+        await watcher.listening.wait()
+        await (asyncio.sleep(duration) if quiet else _show(watcher, duration))
+
+    jobs = [asyncio.create_task(watcher.run()), asyncio.create_task(look())]
     done, _ = await asyncio.wait(jobs, return_when=asyncio.FIRST_COMPLETED)
     done.pop().result()
 
 
-async def _show(watcher: "Watcher", duration: float, quiet: bool) -> None:
-    await watcher.listening.wait()
-    if quiet:
-        return await asyncio.sleep(duration)
+async def _show(watcher: "Watcher", duration: float) -> None:
     from rich.console import Console
     from rich.live import Live
 
@@ -94,36 +96,38 @@ async def _show(watcher: "Watcher", duration: float, quiet: bool) -> None:
         while time.monotonic() < end:
             await asyncio.sleep(min(REDRAW if live else pause, end - time.monotonic()))
             if live:
-                live.update(_table(watcher, time.monotonic(), max(1, console.height - 4)), refresh=True)
+                live.update(_table(watcher, time.monotonic(), console.width, max(1, console.height - 4)), refresh=True)
             else:
-                console.print(_table(watcher, time.monotonic(), None), "")
+                console.print(_table(watcher, time.monotonic(), console.width, None), "")
                 pause = REPRINT
 
 
-def _table(watcher: "Watcher", now: float, room: int | None) -> "RenderableType":
+def _table(watcher: "Watcher", now: float, width: int, room: int | None) -> "RenderableType":
     from rich.console import Group
     from rich.table import Column, Table
     from rich.text import Text
 
     rigs = watcher.board.ranked(now)
-    columns = [Column(title, no_wrap=True, max_width=28) for title in _HEADER[:-1]]
+    rows = [(rig, _cells(rig, _link(watcher, rig, now), now)) for rig in rigs[:room]]
+    used = [title for title in _HEADER[:-1] if any(cells[title] for _, cells in rows)]
+    titles = [title for title in used if width >= WIDE or title not in ("Setpoint", "Time left")]
+    columns = [Column(title, no_wrap=True, max_width=56) for title in titles]
     table = Table(*columns, Column(_HEADER[-1], no_wrap=True, ratio=1), box=None, pad_edge=False, expand=True)
-    for rig in rigs[:room]:
-        link = _link(watcher, rig, now)
-        cells = (Text(common.printable(cell[:MAX_TEXT])) for cell in _cells(rig, link, now))
-        table.add_row(*cells, style=_style(rig, link))
+    for rig, cells in rows:
+        texts = (Text(common.printable(cells[title][:MAX_TEXT])) for title in (*titles, _HEADER[-1]))
+        table.add_row(*texts, style=_style(rig, rig.link(now)))
     unheard = sum(rig.link(now) in ("silent", "offline") for rig in rigs)
     title = f"{time.strftime('%H:%M:%S')}  {watcher.address}  rigs: {len(rigs)}, silent or offline: {unheard}"
     heading = Text(common.printable(watcher.trouble), "bold red") if watcher.trouble else Text(title, "bold")
-    hidden = len(rigs) - len(rigs[:room])
-    return Group(heading, table, *([Text(f"and {hidden} more")] if hidden else []))
+    hidden = len(rigs) - len(rows)
+    return Group(heading, table if rows else "No rig yet", *([f"and {hidden} more"] if hidden else []))
 
 
 def _link(watcher: "Watcher", rig: "Watched", now: float) -> str:
     return "unknown" if watcher.trouble else rig.link(now)
 
 
-def _cells(rig: "Watched", link: str, now: float) -> list[str]:
+def _cells(rig: "Watched", link: str, now: float) -> dict[str, str]:
     alarms = sorted(rig.alarms, key=lambda alarm: alarm.level != "trip")
     words = "; ".join(f"{alarm.level.upper()} {alarm.message}" for alarm in alarms[:5]) or rig.state.reason
     # An old reading must not pass for a present one.
@@ -132,7 +136,7 @@ def _cells(rig: "Watched", link: str, now: float) -> list[str]:
         shown[0] = "NO READING"
     flag = {"silent": f"SILENT {TIME.show(round(now - rig.expected_since))}", "offline": "OFFLINE"}.get(link, link)
     name = f"{rig.name} (twin)" if rig.describe.simulated else rig.name
-    return [name, flag, rig.state.state, *shown, str(rig.tally.missing or ""), words]
+    return dict(zip(_HEADER, (name, flag, rig.state.state, *shown, str(rig.tally.missing or ""), words), strict=True))
 
 
 def _style(rig: "Watched", link: str) -> str:

@@ -20,6 +20,7 @@ T = TypeVar("T")
 
 KEEPALIVE = 15  # s; the broker publishes the last will after one and a half of these
 PATIENCE = 10.0  # s for the broker to answer anything
+BACKLOG = 30.0  # s for an answer while messages keep coming; then a new connection sheds them
 UNSUPPORTED_VERSION = 132  # MQTT 5.0, table 3-1
 NOT_LET_IN = (134, 135)  # bad user name or password; not authorised
 
@@ -120,6 +121,8 @@ class Client(aiomqtt.Client):
         """Whether the broker has turned a message down. Only MQTT 5 tells."""
         self.greeting_timeout = PATIENCE
         self._receive = receive
+        self._limits: dict[asyncio.Timeout, float] = {}
+        self._extended = 0.0
         self._thread = threading.get_ident()
 
     async def __aenter__(self) -> Self:
@@ -157,12 +160,26 @@ class Client(aiomqtt.Client):
         """Already done, by __aenter__."""
 
     async def _wait_for(self, fut: Awaitable[T], timeout: float | None) -> T:
+        patience = self.greeting_timeout if fut is self._connected else timeout or self.timeout
         # Before Python 3.12, asyncio.wait_for can swallow a cancellation.
         try:
-            async with asyncio.timeout(self.greeting_timeout if fut is self._connected else timeout or self.timeout):
-                return await fut
+            async with asyncio.timeout(patience) as limit:
+                self._limits[limit] = self._loop.time() + BACKLOG
+                try:
+                    return await fut
+                finally:
+                    del self._limits[limit]
         except TimeoutError:
             raise aiomqtt.MqttError("it has gone silent") from None
+
+    def _extend_limits(self) -> None:
+        """An answer may be queued behind a flood. Hanging up would lose any `stop` that is queued with it."""
+        now = self._loop.time()
+        if now - self._extended >= PATIENCE / 10:
+            self._extended = now
+            for limit, latest in self._limits.items():
+                if not limit.expired():
+                    limit.reschedule(min(now + PATIENCE, latest))
 
     def _on_disconnect(self, *args: Any, **kwargs: Any) -> None:
         if self._connected.done():
@@ -172,6 +189,7 @@ class Client(aiomqtt.Client):
             self._connected.set_exception(NoAnswer())
 
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
+        self._extend_limits()
         # With no queue between, a flood takes no memory and cannot crowd out a message that matters.
         self._receive(message.topic, message.payload, bool(message.retain))
 

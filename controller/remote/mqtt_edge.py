@@ -1,7 +1,7 @@
 """Puts the MQTT edge together: its broker, its memory of the last run, the link and the command desk."""
 
 import asyncio
-from contextlib import ExitStack
+from contextlib import AsyncExitStack
 
 from controller.hub import Feed, Hub
 from controller.remote.mqtt_commands import Gate, Memory
@@ -14,6 +14,7 @@ from controller.remote.mqtt_publisher import frame_period
 from controller.remote.mqtt_settings import Address, MqttSettings, parse_url
 
 SAVE_EVERY = 60.0  # s; after a crash, up to this much is sent again
+LAST_WORDS = 0.1  # s for the embedded broker to pass on what it has acknowledged
 HEAD_START = 10.0  # s that the scan may have run before this edge did
 
 
@@ -22,7 +23,7 @@ async def run(hub: Hub, settings: MqttSettings, feed: Feed) -> None:
     remembered = Saved(hub.folder / "mqtt-commands.json", Memory)
     # With no earlier position, what is owed is the last few moments, not the whole store.
     first = Position(max(0, hub.next_frame - 1 - round(HEAD_START / frame_period(hub))), hub.next_event - 1)
-    with ExitStack() as stack:
+    async with AsyncExitStack() as stack:
         broker = parse_url(settings.url) if settings.url else await _embed(settings, stack)
         hub.announce("mqtt", str(broker if isinstance(broker, Address) else broker.address))
         earlier = await sent.load()
@@ -37,10 +38,11 @@ async def run(hub: Hub, settings: MqttSettings, feed: Feed) -> None:
             await sent.save(ledger.position if link.parted_well else ledger.certain)
 
 
-async def _embed(settings: MqttSettings, stack: ExitStack) -> EmbeddedBroker:
+async def _embed(settings: MqttSettings, stack: AsyncExitStack) -> EmbeddedBroker:
     broker = EmbeddedBroker(settings.embedded_port)
     stack.callback(broker.stop)
     await asyncio.wrap_future(broker.started)
+    stack.push_async_callback(asyncio.sleep, LAST_WORDS)
     return broker
 
 

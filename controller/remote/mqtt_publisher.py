@@ -17,7 +17,7 @@ from controller.remote.mqtt_commands import Reply
 from controller.remote.mqtt_ledger import Ledger, Stream
 from controller.remote.mqtt_settings import MqttSettings
 
-IN_FLIGHT = 10  # messages each for live data and for backfill; Mosquitto takes 20 at a time
+IN_FLIGHT = 5  # messages each for live data and for backfill; their acknowledgements are read in one turn of the loop
 LOOK_EVERY = 1.0  # s between looks at the state, if no event prompts one
 REWORD_EVERY = 5.0  # s between `state` messages that differ only in their words
 FLUSH_WAIT = 1.0  # s between looks for records that the store has yet to write

@@ -76,7 +76,8 @@ class Broker:
                 self._holder.close()
             self._running = EmbeddedBroker(self.port)
             assert self._running.address.port == self.port, "another process took the port"
-            return self._running.started.result(PATIENCE)
+            self._running.started.result(PATIENCE)
+            return
         config, log = self.folder / "mosquitto.conf", self.folder / "mosquitto.log"
         # Started by root, it would become a user who cannot read the test's folder.
         config.write_text(f"user {getpass.getuser()}\nlog_dest stderr\nset_tcp_nodelay true\n{self.config}")

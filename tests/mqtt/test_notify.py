@@ -37,7 +37,7 @@ def hook(monkeypatch):
         server.shutdown()
 
 
-async def test_a_trip_reaches_the_phone_and_is_repeated_until_acknowledged(tmp_path, hook):
+async def test_a_trip_reaches_the_phone_and_a_reminder_follows(tmp_path, hook):
     (tmp_path / "urls").write_text(f"# the night phone\r\n{hook.url}/phone\r\n", "utf-16")
     settings = {"notify.urls_file": tmp_path / "urls", "notify.repeat": "1 s", "notify.spacing": "1 s"}
     async with Bench(tmp_path, {**settings, "label": '"Rig <b>\\nBcc: x"'}, edges=[notify.serve]) as rig:

@@ -9,9 +9,11 @@ import json
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from paho.mqtt.client import MQTTMessage
 
 from controller.remote import mqtt, mqtt_client, mqtt_link
 from controller.remote.mqtt_ledger import Ledger, Position
+from controller.remote.mqtt_settings import parse_url
 from tests.mqtt.bench import Bench, Cable, until
 from tests.mqtt.broker import Subscriber
 
@@ -174,3 +176,20 @@ def test_the_last_seconds_before_a_loss_are_sent_again():
         ledger.acknowledged(second)
     ledger.lost()
     assert ledger.frames.done == 95
+
+
+async def test_an_answer_that_is_queued_behind_a_flood_is_not_taken_for_silence(broker, monkeypatch):
+    loop = asyncio.get_running_loop()
+    now = loop.time()
+    client = mqtt_client.Client(parse_url(broker.url), mqtt_client.Credentials(), lambda *message: None)
+    waiting = asyncio.create_task(client._wait_for(asyncio.Event().wait(), None))
+    monkeypatch.setattr(loop, "time", lambda: now)
+    began = now
+    while not waiting.done():
+        client._on_message(None, None, MQTTMessage(topic=b"flood"))
+        now += 1.0
+        for _ in range(3):
+            await asyncio.sleep(0)
+    monkeypatch.undo()
+    assert "silent" in str(waiting.exception())
+    assert now - began == pytest.approx(mqtt_client.BACKLOG, abs=2.0)
