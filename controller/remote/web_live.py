@@ -25,8 +25,8 @@ _VALUES_IN_MESSAGE = 2000
 _VALUES_KEPT = 20_000
 
 Row = list[float | None]
-Sample = tuple[float, Row] | tuple[float, Row, Row]
-"""A time with every channel's value, or with its lowest and highest over several frames."""
+Sample = tuple[float] | tuple[float, Row] | tuple[float, Row, Row]
+"""A time with every channel's value, or with its lowest and highest over several frames. A time alone is a gap."""
 Watcher = asyncio.Queue[bytes]
 
 
@@ -42,6 +42,7 @@ class Live:
         self._events: deque[Event] = deque(maxlen=200)
         self._watchers: dict[Watcher, Callable[[], None]] = {}
         self._watched = asyncio.Event()
+        self._last: Frame | None = None
 
     @property
     def full(self) -> bool:
@@ -84,7 +85,12 @@ class Live:
         self._hub.unsubscribe(self._feed)
 
     def _remember(self, items: Sequence[Frame | Event], values: int) -> tuple[list[Sample], list[Event]]:
-        samples = thin([item for item in items if isinstance(item, Frame)], max(1, values // self._width))
+        frames = [item for item in items if isinstance(item, Frame)]
+        samples = thin(frames, max(1, values // self._width))
+        if frames:
+            if self._last and frames[0].seq != self._last.seq + 1:
+                samples.insert(0, (self._last.time,))
+            self._last = frames[-1]
         events = [item for item in items if isinstance(item, Event)]
         self._samples.extend(samples)
         self._events.extend(events)

@@ -27,18 +27,22 @@ scan = "1 s"
 
 [instruments.box]
 driver = "modbus"
+port = "/dev/serial/by-id/never-opened"
 
 [inputs.plate]
 instrument = "box"
+point = { input = 900, scale = "0.01 K" }
 unit = "K"
 simulated = "80 K"
 
 [inputs.door]
 instrument = "box"
+point = { discrete = 0 }
 simulated = false
 
 [outputs.heater]
 instrument = "box"
+point = { holding = 0, scale = "1 mW" }
 unit = "W"
 max = "10 W"
 
@@ -46,13 +50,19 @@ max = "10 W"
 channel = "plate"
 above = "300 K"
 """
+PROBE = """
+[inputs.probe_{0}]
+instrument = "box"
+point = {{ input = {0}, scale = "0.01 K" }}
+unit = "K"
+simulated = "{1} K"
+"""
 
 
 def fridge(folder, extra_inputs=0):
     """A rig file with no procedure and no plant."""
-    table = '[inputs.probe_{0}]\ninstrument = "box"\nunit = "K"\nsimulated = "{1} K"\n'
     path = folder / "fridge.toml"
-    path.write_text(FRIDGE + "".join(table.format(n, 4 + n) for n in range(extra_inputs)))
+    path.write_text(FRIDGE + "".join(PROBE.format(n, 4 + n) for n in range(extra_inputs)))
     return path
 
 

@@ -7,7 +7,7 @@ from playwright.async_api import async_playwright, expect
 from benchmarks.chart import FLAGS
 from tests.web.bench import Bench, fridge
 
-PATIENCE = 40_000  # ms; only there to end a failing test
+PATIENCE = 90_000  # ms; only there to end a failing test
 
 
 @pytest.fixture

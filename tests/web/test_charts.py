@@ -1,5 +1,6 @@
 import re
 
+import pytest
 from playwright.async_api import expect
 
 from benchmarks.chart import HIGHEST_INK
@@ -49,6 +50,7 @@ async def test_a_month_keeps_a_one_sample_spike_and_zooms_by_mouse_and_keyboard(
     await expect(stretch).to_contain_text("to now (15 d 0 h)")
 
 
+@pytest.mark.acceptance
 async def test_a_gap_in_the_record_is_not_drawn_over_and_a_pinch_zooms(serve, visit):
     page, chart = await a_month(serve, visit, viewport={"width": 390, "height": 800}, has_touch=True)
     box = await chart.bounding_box()

@@ -1,4 +1,5 @@
 import asyncio
+import json
 from contextlib import AsyncExitStack
 
 from hypothesis import given
@@ -68,6 +69,21 @@ async def test_a_browser_that_stops_reading_is_dropped_and_holds_nobody_up(tmp_p
         assert slow.get_nowait() is received[1], "one encoding serves every browser"
 
 
+async def test_a_socket_that_is_never_read_loses_its_place(serve, monkeypatch):
+    monkeypatch.setattr(web_live, "PACE", 0.0)
+    monkeypatch.setattr(web_live, "MOST_WATCHERS", 1)
+    bench = await serve()
+    bench.scan.problems.update({f"long-{n}": "x" * 10_000 for n in range(10)})  # to fill the buffers soon
+    async with bench.client.get(bench.url + "api/live"), asyncio.timeout(60):
+        while (second := await bench.client.get(bench.url + "api/live")).status != 200:
+            second.close()
+            for _ in range(10):
+                bench.advance(1)
+                await asyncio.sleep(0.001)
+        second.close()
+    assert bench.hub.frame.seq > web_live.BACKLOG, "it kept its place until it was well behind"
+
+
 async def test_with_nobody_watching_nothing_is_encoded(tmp_path, monkeypatch):
     monkeypatch.setattr(web_live, "PACE", 0.0)
     bench = Bench(fridge(tmp_path), tmp_path)
@@ -101,3 +117,16 @@ async def test_a_setpoint_is_offered_in_the_rigs_own_unit(serve):
     await bench.command("set", key="setpoint", value="233.4 K")
     async with bench.watching() as receive:
         assert (await receive())["settings"]["hold.setpoint"] == {"text": "-39.75", "unit": "degC", "choices": []}
+
+
+async def test_frames_that_were_missed_leave_a_gap_and_not_a_straight_line(tmp_path):
+    bench = Bench(fridge(tmp_path), tmp_path)
+    live = Live(bench.hub)
+    with live.watch("", lambda: None) as messages:
+        async with background(live.run()):
+            await messages.get()
+            for scans, gaps in ((5, 0), (1000, 1), (5, 0)):
+                bench.advance(scans)
+                while not (samples := json.loads((await messages.get()).removeprefix(b"data: "))["samples"]):
+                    pass
+                assert sum(len(sample) == 1 for sample in samples) == gaps

@@ -80,6 +80,7 @@ async def test_another_sites_page_can_neither_command_nor_frame_the_rig(serve, v
     visit.errors[:] = [error for error in visit.errors if "frame-ancestors" not in error]
 
 
+@pytest.mark.acceptance
 async def test_a_run_by_keyboard_alone_where_one_key_press_never_stops_it(serve, visit):
     bench = await serve(rig="co2-chamber", ticking=True)
     page = await visit(bench.link)
@@ -127,6 +128,7 @@ async def test_frames_that_stop_show_as_stale_though_the_service_answers(serve, 
         await expect(page.locator("#headline-value")).to_have_text("–")
 
 
+@pytest.mark.acceptance
 async def test_an_open_page_takes_up_a_service_that_comes_back_with_another_rig_file(serve, visit, tmp_path):
     first = Bench(fridge(tmp_path), tmp_path, "http.listen=127.0.0.1:0")
     async with first.serving(), first.ticking():
@@ -142,6 +144,7 @@ async def test_an_open_page_takes_up_a_service_that_comes_back_with_another_rig_
     await eventually(lambda: second.scan.adjusted == {"hold.setpoint": "230 K"})
 
 
+@pytest.mark.acceptance
 async def test_a_rig_with_200_channels_no_procedure_and_no_store_suits_a_phone(serve, visit, tmp_path):
     bench = await serve(rig=fridge(tmp_path, extra_inputs=200), ticking=True)
     page = await visit(bench.link, **PHONE, color_scheme="dark")

@@ -9,7 +9,12 @@ export function surface(canvas) {
   const [pen, style] = [canvas.getContext("2d"), getComputedStyle(canvas)];
   const em = parseFloat(getComputedStyle(document.documentElement).fontSize) / 16;
   pen.scale(ratio, ratio);
-  Object.assign(pen, { font: `${11.5 * em}px ${style.fontFamily}`, lineJoin: "round", lineCap: "round", textBaseline: "middle" });
+  Object.assign(pen, {
+    font: `${11.5 * em}px ${style.fontFamily}`,
+    lineJoin: "round",
+    lineCap: "round",
+    textBaseline: "middle",
+  });
   return { pen, width, height, em, colour: (name) => style.getPropertyValue(`--${name}`) };
 }
 
@@ -19,6 +24,13 @@ export function rule(pen, colour, x1, y1, x2, y2) {
   pen.moveTo(Math.round(x1) + 0.5, Math.round(y1) + 0.5);
   pen.lineTo(Math.round(x2) + 0.5, Math.round(y2) + 0.5);
   pen.stroke();
+}
+
+/** It goes under whatever is drawn already. */
+export function gridLine({ pen, colour }, ...ends) {
+  pen.globalCompositeOperation = "destination-over";
+  rule(pen, colour("grid"), ...ends);
+  pen.globalCompositeOperation = "source-over";
 }
 
 export function write(pen, colour, align, text, x, y) {
@@ -36,7 +48,8 @@ export function linearScale(low, high, count) {
   const step = [1, 2, 5, 10].map((n) => n * power).find((each) => (to - from) / each <= count) ?? 10 * power;
   const ticks = [];
   for (let n = Math.ceil(from / step); n * step <= to; n++) {
-    const label = size < 1e-3 || size >= 1e7 ? significant(n * step, 2) : fixed(n * step, -Math.floor(Math.log10(step) + 1e-9));
+    const label =
+      size < 1e-3 || size >= 1e7 ? significant(n * step, 2) : fixed(n * step, -Math.floor(Math.log10(step) + 1e-9));
     ticks.push([n * step, label]);
   }
   return { ticks, place: (value) => (value - from) / (to - from) };
@@ -55,7 +68,32 @@ export function logScale(low, high, count) {
 }
 
 const DAY = 86400;
-const STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, DAY, 2 * DAY, 4 * DAY, 7 * DAY, 14 * DAY, 28 * DAY, 56 * DAY];
+const STEPS = [
+  1,
+  2,
+  5,
+  10,
+  15,
+  30,
+  60,
+  120,
+  300,
+  600,
+  900,
+  1800,
+  3600,
+  7200,
+  10800,
+  21600,
+  43200,
+  DAY,
+  2 * DAY,
+  4 * DAY,
+  7 * DAY,
+  14 * DAY,
+  28 * DAY,
+  56 * DAY,
+];
 
 /** [time, label] at round local times. */
 export function timeTicks(start, end, count) {

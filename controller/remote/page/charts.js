@@ -35,7 +35,8 @@ export class Charts {
     this.chosen = saved?.filter?.((name) => name in rig.channels) ?? usualChannels(rig);
     // A whole run of magnetic cycles is only a stripe.
     this.#span = kept.get(`${rig.description.name} span`) ?? ("entropy" in rig.channels ? SPANS["5 min"] : SPANS.Run);
-    const button = (label, onclick, face) => html("button", { type: "button", onclick, "aria-label": face && label, title: face && label }, face ?? label);
+    const button = (label, onclick, face) =>
+      html("button", { type: "button", onclick, "aria-label": face && label, title: face && label }, face ?? label);
     $("spans").append(...Object.entries(SPANS).map(([label, span]) => button(label, () => this.follow(span))));
     $("moves").append(
       button("Earlier", () => this.pan(-0.4), icon("earlier")),
@@ -121,15 +122,22 @@ export class Charts {
     for (const name of this.chosen) {
       const channel = this.rig.channels[name];
       const kind = `${channel.dimension} ${channel.display_unit}`;
-      const group = groups.find((other) => other.kind === kind && (name === "setpoint" || other.names.filter((each) => each !== "setpoint").length < IN_ONE_PLOT));
+      const group = groups.find(
+        (other) =>
+          other.kind === kind &&
+          (name === "setpoint" || other.names.filter((each) => each !== "setpoint").length < IN_ONE_PLOT),
+      );
       if (group) group.names.push(name);
       else groups.push({ kind, names: [name], switches: isSwitch(channel) });
     }
     groups.sort((a, b) => a.switches - b.switches);
     this.#plots = groups.map(({ names }, place) => new Plot(this.rig, names, { tall: place === 0 }));
     // Beside a pull-down of tens of kelvin a band is a hair's breadth, so it gets a chart of its own.
-    const held = Object.values(this.rig.description.procedures).find(({ channel, band }) => band && this.chosen.includes(channel));
-    if (held && this.chosen.includes("setpoint")) this.#plots.splice(1, 0, new Plot(this.rig, [held.channel, "setpoint"], { closeUp: true }));
+    const held = Object.values(this.rig.description.procedures).find(
+      ({ channel, band }) => band && this.chosen.includes(channel),
+    );
+    if (held && this.chosen.includes("setpoint"))
+      this.#plots.splice(1, 0, new Plot(this.rig, [held.channel, "setpoint"], { closeUp: true }));
     const empty = html("p", { class: "note" }, "Tick a channel in the list below to chart it.");
     $("plots").replaceChildren(...(groups.length ? this.#plots.map((plot) => plot.node) : [empty]));
   }
@@ -145,10 +153,15 @@ export class Charts {
     const [start, end] = this.range;
     const view = { start, end, cursor: this.#cursor, selection: this.#selection, trips: trips(this.rig.events) };
     for (const plot of this.#plots) plot.draw(this.traces, view);
-    Object.values(SPANS).forEach((span, i) => setAttribute($("spans").children[i], "aria-pressed", String(!this.#fixed && span === this.#span)));
+    Object.values(SPANS).forEach((span, i) =>
+      setAttribute($("spans").children[i], "aria-pressed", String(!this.#fixed && span === this.#span)),
+    );
     setAttribute($("moves").lastChild, "aria-pressed", String(!this.#fixed));
     const stretch = `${moment(start)} to ${this.#fixed ? moment(end) : "now"} (${duration(Math.round(end - start))})`;
-    setText($("chart-range"), this.#cursor === null ? stretch : `Values at ${moment(start + this.#cursor * (end - start))}`);
+    setText(
+      $("chart-range"),
+      this.#cursor === null ? stretch : `Values at ${moment(start + this.#cursor * (end - start))}`,
+    );
     setText($("chart-trouble"), this.traces.trouble);
     setAttribute($("plots"), "aria-busy", String(this.traces.awaited));
   }

@@ -6,6 +6,7 @@ import { Key } from "./link.js";
 
 const DOUBLE_TAP = 400; // ms
 const SETPOINT = /\.(setpoint|target)$/;
+const WORDS = { true: "yes", false: "no" };
 const BARE_NUMBER = /^[-+−–]?[\d.,]+(e[-+]?\d+)?$/i;
 
 export class Controls {
@@ -73,7 +74,9 @@ export class Controls {
     const rows = keys.map((key) => {
       const { text, unit, choices } = settings[key];
       // A phone's number pad has no minus sign, so this is plain text.
-      const input = choices.length ? select(choices, text) : html("input", { value: text, autocomplete: "off", maxlength: 60 });
+      const input = choices.length
+        ? select(choices, text)
+        : html("input", { value: text, autocomplete: "off", maxlength: 60 });
       return { key, text, unit, input, label: capital(several ? key.replace(".", " ") : key.split(".")[1]) };
     });
     this.#confirm({
@@ -111,18 +114,21 @@ export class Controls {
     Object.assign(confirm, { textContent: name, className: kind, disabled: !fields.length });
     // The second half of a double tap must not land on it.
     setTimeout(() => (confirm.disabled = false), DOUBLE_TAP);
-    $("dialog-form").onsubmit = async (event) => {
+    // A slow answer may come when this question has been cancelled, or another is up.
+    const stillUp = () => $("dialog").open && $("dialog-form").onsubmit === submit;
+    const submit = async (event) => {
       event.preventDefault();
       confirm.disabled = true;
       try {
         this.#say("good", await act());
-        $("dialog").close();
+        if (stillUp()) $("dialog").close();
       } catch (error) {
-        if ($("dialog").open) setText($("dialog-error"), error.message);
+        if (stillUp()) setText($("dialog-error"), prose(error.message));
         else this.#say("trip", error.message);
       }
       confirm.disabled = false;
     };
+    $("dialog-form").onsubmit = submit;
     $("dialog").showModal();
   }
 
@@ -141,7 +147,12 @@ export class Controls {
   }
 }
 
-const field = (label, input, unit = "") => html("label", { class: "field" }, html("span", {}, label), input, html("span", {}, unit));
+const field = (label, input, unit = "") =>
+  html("label", { class: "field" }, html("span", {}, label), input, html("span", {}, unit));
 
 const select = (choices, chosen) =>
-  html("select", {}, choices.map((choice) => html("option", { value: choice, selected: choice === chosen }, choice)));
+  html(
+    "select",
+    {},
+    choices.map((choice) => html("option", { value: choice, selected: choice === chosen }, WORDS[choice] ?? choice)),
+  );

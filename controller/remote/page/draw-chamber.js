@@ -50,11 +50,18 @@ function drawBox(sheet, role, flowing) {
   sheet.box(184, 108, 202, 124, "body", 10);
   sheet.box(193, 117, 184, 106, "body cold", 5);
   sheet.path("M388 170H370M370 150v40", "pipe", flowing);
-  for (const y of [150, 170, 190]) sheet.path(`M370 ${y}h-6${flowing ? "m-5 0h-9m9-4l-8-4m8 12l-8 4" : ""}`, flowing ? "spray" : "pipe");
+  for (const y of [150, 170, 190])
+    sheet.path(`M370 ${y}h-6${flowing ? "m-5 0h-9m9-4l-8-4m8 12l-8 4" : ""}`, flowing ? "spray" : "pipe");
   // The specimen between its grips, and the load train down to the test machine.
   sheet.path("M218 100v36M218 204v58h20", "pipe");
   sheet.path("M210 134h16v12h-5v48h5v12h-16v-12h5v-48h-5z", "part");
   sheet.reading(240, role("specimen") ? 137 : 160, role("chamber"), "Chamber", { anchor: "start", main: true });
   sheet.reading(240, 187, role("specimen"), "Specimen", { anchor: "start" });
-  sheet.device("contact", 252, 262, role("permit"), { label: "Test machine", words: ["held", "permitted"], dx: 26, dy: -3, anchor: "start" });
+  sheet.device("contact", 252, 262, role("permit"), {
+    label: "Test machine",
+    words: ["held", "permitted"],
+    dx: 26,
+    dy: -3,
+    anchor: "start",
+  });
 }

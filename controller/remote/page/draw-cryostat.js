@@ -17,7 +17,13 @@ export function drawCooler(sheet, run, x, y, compressorX) {
   sheet.text(x, y - 17, "head");
   const side = Math.sign(compressorX - x);
   const anchor = side > 0 ? "start" : "end";
-  sheet.device("compressor", compressorX, y - 30, run, { label: "Compressor", words: ["stopped", "running"], dx: 27 * side, dy: -3, anchor });
+  sheet.device("compressor", compressorX, y - 30, run, {
+    label: "Compressor",
+    words: ["stopped", "running"],
+    dx: 27 * side,
+    dy: -3,
+    anchor,
+  });
   return running;
 }
 
@@ -34,17 +40,31 @@ export function drawCryostat(sheet, rig) {
     const running = !role("compressor.run") || sheet.on(role("compressor.run"));
     for (const name of cooled) sheet.path(`M56 ${middle(name)}H${LEFT}`, "pipe", running);
     // Each stage's cylinder is thinner than the one above.
-    cooled.map(middle).sort((a, b) => b - a).forEach((y, i) => {
-      const half = Math.min(22, 9 + 7 * i);
-      sheet.box(56 - half, 64, 2 * half, y - 64, running ? "body cold" : "body", 0);
-      sheet.box(52 - half, y - 5, 2 * half + 8, 10, "body", 2);
-    });
+    cooled
+      .map(middle)
+      .sort((a, b) => b - a)
+      .forEach((y, i) => {
+        const half = Math.min(22, 9 + 7 * i);
+        sheet.box(56 - half, 64, 2 * half, y - 64, running ? "body cold" : "body", 0);
+        sheet.box(52 - half, y - 5, 2 * half + 8, 10, "body", 2);
+      });
     drawCooler(sheet, role("compressor.run"), 56, 64, 142);
   }
-  drawLinks(sheet, links.filter((ends) => ends.every((end) => names.includes(end))).map((ends) => ends.map(middle).sort((a, b) => a - b)));
+  drawLinks(
+    sheet,
+    links
+      .filter((ends) => ends.every((end) => names.includes(end)))
+      .map((ends) => ends.map(middle).sort((a, b) => a - b)),
+  );
   for (const name of names) drawBody(sheet, rig, name, middle(name), (key) => role(`bodies.${name}.${key}`));
 
-  sheet.device("contact", 298, 34, role("heater_enable"), { label: "Heater relay", words: ["open", "closed"], dx: 24, dy: -3, anchor: "start" });
+  sheet.device("contact", 298, 34, role("heater_enable"), {
+    label: "Heater relay",
+    words: ["open", "closed"],
+    dx: 24,
+    dy: -3,
+    anchor: "start",
+  });
   sheet.text(20, bottom + 13, "Vacuum", "start");
   sheet.reading(72, bottom + 13, role("vacuum"), "", { anchor: "start" });
   return bottom + 30;

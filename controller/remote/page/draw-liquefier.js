@@ -34,7 +34,10 @@ export function drawLiquefier(sheet, rig) {
 /** The coil in section. It fills as the current rises to the supply's limit. */
 function drawMagnet(sheet, rig) {
   const current = rig.role("magnet.current");
-  const share = Math.min(1, Math.abs(rig.value(current) ?? 0) / (rig.channels[rig.role("magnet.target")]?.max || Infinity));
+  const share = Math.min(
+    1,
+    Math.abs(rig.value(current) ?? 0) / (rig.channels[rig.role("magnet.target")]?.max || Infinity),
+  );
   for (const x of [X - 86, X + 56]) {
     sheet.box(x, 180, 30, 70, "body", 0);
     sheet.box(x, 250 - 70 * share, 30, 70 * share, "level", 0);

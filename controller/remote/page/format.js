@@ -25,7 +25,8 @@ export const toDisplay = (channel, value) => (value - channel.offset) / channel.
 
 export function fixed(number, places) {
   const text = number.toFixed(Math.min(Math.max(places, 0), 12));
-  const grouped = Math.abs(number) < 1e4 ? text : text.replace(/^-?\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, "\u202f"));
+  const grouped =
+    Math.abs(number) < 1e4 ? text : text.replace(/^-?\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, "\u202f"));
   return Number(text) === 0 ? grouped.replace("-", "") : grouped.replace("-", "−");
 }
 
@@ -34,15 +35,16 @@ export function significant(number, digits) {
   const size = Math.abs(number);
   if (size === 0) return "0";
   if (size < 1e-3 || size >= 1e10) return number.toExponential(1).replaceAll("-", "−");
-  return fixed(number, digits - 1 - Math.floor(Math.log10(size)));
+  return fixed(number, digits - 1 - Math.floor(Math.log10(size.toPrecision(digits))));
 }
 
 /** A value in SI as a number in its channel's display unit. */
 export function number(channel, value) {
   if (value == null) return NONE;
-  if (isSwitch(channel)) return value ? "on" : "off";
+  if (isSwitch(channel)) return (channel.role === "figure" ? ["no", "yes"] : ["off", "on"])[value ? 1 : 0];
   const shown = toDisplay(channel, value);
-  if (channel.dimension === "count") return Number.isInteger(shown) || shown >= 100 ? fixed(shown, 0) : significant(shown, 3);
+  if (channel.dimension === "count")
+    return Number.isInteger(shown) || shown >= 100 ? fixed(shown, 0) : significant(shown, 3);
   // On a scale with an arbitrary zero, being near that zero earns no more digits.
   if (channel.offset) return fixed(shown, 1);
   return significant(shown, channel.dimension === "temperature" ? 4 : 3);
@@ -51,7 +53,8 @@ export function number(channel, value) {
 export function quantity(channel, value) {
   if (value == null) return NONE;
   if (channel.dimension === "time") return duration(value);
-  if (channel.display_unit === "kg/h" && value && Math.abs(value) < 0.1 / 3600) return `${significant(value * 3.6e6, 3)} g/h`;
+  if (channel.display_unit === "kg/h" && value && Math.abs(value) < 0.1 / 3600)
+    return `${significant(value * 3.6e6, 3)} g/h`;
   return `${number(channel, value)} ${prettyUnit(channel.display_unit)}`.trim();
 }
 

@@ -31,7 +31,9 @@ function on(node, touch, handlers) {
 function listenToMouse(node, charts, inside) {
   let pressed = null;
   const selection = (event) =>
-    pressed && Math.abs(event.clientX - pressed.clientX) > SLACK ? [inside(pressed), inside(event)].sort((a, b) => a - b) : null;
+    pressed && Math.abs(event.clientX - pressed.clientX) > SLACK
+      ? [inside(pressed), inside(event)].sort((a, b) => a - b)
+      : null;
   const forget = () => {
     pressed = null;
     charts.point(null);

@@ -1,7 +1,7 @@
 // The top of the page: alarms, the state, the main temperature against its band, and the time left.
 
 import { $, fill, html, icon, setAttribute, setText, setVerdict, tag } from "./dom.js";
-import { capital, day, duration, isSwitch, minute, moment, NONE, number, prettyUnit, prose, quantity } from "./format.js";
+import { capital, day, duration, isSwitch, minute, moment, number, prettyUnit, prose, quantity } from "./format.js";
 
 const MOST_FIGURES = 6;
 
@@ -12,7 +12,13 @@ export function showGlance(rig) {
   showTiming(rig);
   const { state, procedure, alarms } = rig.status;
   // Not the reason, whose numbers change all the time, nor a cycle's phases.
-  setText($("spoken"), [procedure === "carnot" ? "Cycling" : capital(state), ...alarms.map((alarm) => `${alarm.level}: ${alarm.message}`)].join(". "));
+  setText(
+    $("spoken"),
+    [
+      procedure === "carnot" ? "Cycling" : capital(state),
+      ...alarms.map((alarm) => `${alarm.level}: ${alarm.message}`),
+    ].join(". "),
+  );
 }
 
 const count = (n, word) => (n ? `${n} ${word}${n > 1 ? "s" : ""}` : "");
@@ -31,7 +37,12 @@ function showAlarms({ status, frame, events }) {
   const rows = [...trips, ...warnings].map((alarm) => [alarm.level, alarm.message, alarmNote(alarm, began(alarm))]);
   fill($("alarm-list"), rows, () =>
     rows.map(([level, message, note]) =>
-      html("li", {}, tag(level, capital(level)), html("div", {}, html("strong", {}, prose(message)), html("span", { class: "note" }, note))),
+      html(
+        "li",
+        {},
+        tag(level, capital(level)),
+        html("div", {}, html("strong", {}, prose(message)), html("span", { class: "note" }, note)),
+      ),
     ),
   );
 }
@@ -65,11 +76,21 @@ function showHeadline(rig) {
   setText($("headline-unit"), prettyUnit(channel.display_unit));
   $("gauge").hidden = !band;
   if (band) showGauge(channel, value, setpoint, band);
-  setText($("headline-note"), [setpoint !== null && !band && `Setpoint ${quantity(channel, setpoint)}`, trend(rig, name)].filter(Boolean).join(" · "));
+  setText(
+    $("headline-note"),
+    [setpoint !== null && !band && `Setpoint ${quantity(channel, setpoint)}`, trend(rig, name)]
+      .filter(Boolean)
+      .join(" · "),
+  );
   if (rig.doubt(name)) setVerdict($("verdict"), "trip", `${capital(rig.doubt(name))} reading`);
   else if (!band || value === null) setVerdict($("verdict"), "plain", "");
   else if (Math.abs(value - setpoint) <= band) setVerdict($("verdict"), "good", "In band");
-  else setVerdict($("verdict"), "warning", `${apart(channel, Math.abs(value - setpoint) - band)} ${value > setpoint ? "above" : "below"} band`);
+  else
+    setVerdict(
+      $("verdict"),
+      "warning",
+      `${apart(channel, Math.abs(value - setpoint) - band)} ${value > setpoint ? "above" : "below"} band`,
+    );
 }
 
 /** A difference, which has no offset. */
@@ -103,19 +124,29 @@ function trend(rig, name) {
   return minutes ? `${number(channel, low)} to ${quantity(channel, high)} in the last ${minutes} min` : "";
 }
 
-function showTiming(rig) {
+/** [title, seconds or null, note] */
+function timing(rig) {
+  const { now, runStart, status } = rig;
+  const when = (time) => (day(time) === day(now) ? minute(time) : `${day(time)} ${minute(time)}`);
   const left = rig.value("time_left");
-  const running = rig.status.procedure && rig.runStart !== null ? Math.max(0, Math.round(rig.now - rig.runStart)) : null;
-  setText($("timing-title"), left === null && running !== null ? "Running for" : "Time left");
-  setText($("time-left"), (left ?? running) === null ? NONE : duration(Math.round(left ?? running)));
-  const when = (time) => (day(time) === day(rig.now) ? minute(time) : `${day(time)} ${minute(time)}`);
-  const note = [running !== null && `began ${when(rig.runStart)}`, left !== null && left < 1e9 && `until about ${when(rig.now + left)}`];
-  setText($("timing-note"), capital(note.filter(Boolean).join(", ")));
+  if (left !== null) return ["Time left", left, left < 1e9 ? `Until about ${when(now + left)}` : ""];
+  if (status.procedure && runStart !== null) return ["Running for", now - runStart, `Since ${when(runStart)}`];
+  const end = status.ending && rig.events.findLast((event) => event.kind === "end");
+  if (end && runStart !== null)
+    return ["The last run took", end.time - runStart, `${capital(status.ending)}, ${when(end.time)}`];
+  return ["Other readings", null, ""];
+}
+
+function showTiming(rig) {
+  const [title, seconds, note] = timing(rig);
+  setText($("timing-title"), title);
+  setText($("time-left"), seconds === null ? "" : duration(Math.max(0, Math.round(seconds))));
+  setText($("timing-note"), note);
   const others = rig.names.filter((name) => !["setpoint", "time_left", rig.headline].includes(name));
   const figures = others.filter((name) => rig.channels[name].role === "figure" && rig.value(name) !== null);
   const inputs = others.filter((name) => rig.channels[name].role === "input" && !isSwitch(rig.channels[name]));
-  const rows = [...figures, ...inputs]
-    .slice(0, MOST_FIGURES)
-    .map((name) => [rig.channels[name].label, rig.text(name)]);
-  fill($("figures"), rows, () => rows.map(([label, text]) => html("div", {}, html("dt", { title: label }, label), html("dd", {}, text))));
+  const rows = [...figures, ...inputs].slice(0, MOST_FIGURES).map((name) => [rig.channels[name].label, rig.text(name)]);
+  fill($("figures"), rows, () =>
+    rows.map(([label, text]) => html("div", {}, html("dt", { title: label }, label), html("dd", {}, text))),
+  );
 }

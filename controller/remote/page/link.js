@@ -10,13 +10,15 @@ export class Stream {
   #source = null;
   #due = 0;
   #heard = -Infinity;
+  /** Whether it has gone wrong since it last heard anything, rather than only been put down. */
+  failed = false;
 
   constructor(onMessage, onChange) {
     this.onMessage = onMessage;
     this.onChange = onChange;
     setInterval(() => this.#tend(), 250);
     document.addEventListener("visibilitychange", () => this.#tend());
-    addEventListener("offline", () => this.#drop());
+    addEventListener("offline", () => this.#drop(true));
     this.#tend();
   }
 
@@ -27,28 +29,30 @@ export class Stream {
 
   // A hidden tab lets go: a browser has only six connections to a host, and the rig has better things to do.
   #tend() {
-    if (document.hidden || (this.#source && performance.now() > this.#due)) this.#drop();
-    else if (!this.#source && performance.now() > this.#due) this.#open();
+    if (document.hidden) this.#drop(false);
+    else if (performance.now() > this.#due) this.#source ? this.#drop(true) : this.#open();
+    this.failed ||= !this.connected && this.#heard > 0;
     this.onChange(this);
   }
 
   #open() {
     this.#source = new EventSource("api/live");
     this.#due = performance.now() + PATIENCE;
-    this.#source.onerror = () => this.#drop();
+    this.#source.onerror = () => this.#drop(true);
     this.#source.onmessage = (event) => {
-      this.#heard = Date.now();
+      [this.#heard, this.failed] = [Date.now(), false];
       this.#due = performance.now() + 2 * SILENCE;
       this.onMessage(JSON.parse(event.data));
       this.onChange(this);
     };
   }
 
-  #drop() {
+  #drop(failed) {
+    this.failed ||= failed;
     this.#source?.close();
     this.#source = null;
     this.#heard = -Infinity;
-    this.#due = document.hidden ? 0 : performance.now() + RETRY;
+    this.#due = failed ? performance.now() + RETRY : 0;
   }
 }
 
@@ -89,7 +93,8 @@ export class Key {
     const body = JSON.stringify({ command, args });
     const headers = { ...bearer(this.token), "Content-Type": "application/json" };
     try {
-      return (await ask("api/command", { method: "POST", headers, body, signal: AbortSignal.timeout(PATIENCE) })).message;
+      return (await ask("api/command", { method: "POST", headers, body, signal: AbortSignal.timeout(PATIENCE) }))
+        .message;
     } catch (error) {
       if (error.status === 401) this.set(null);
       if (!error.status) error.message += " The command may or may not have arrived: check the state.";

@@ -2,9 +2,9 @@
 
 import { $, fill, html, setAttribute, setText, tag } from "./dom.js";
 import { capital, moment, prose } from "./format.js";
+import { isRoutine } from "./rig.js";
 
 const EVENT_TONES = { trip: "trip", warning: "warning", gap: "warning", clear: "good", start: "active" };
-const ROUTINE = ["state", "note", "instrument"];
 const GROUPS = { input: "Inputs", output: "Outputs, as set", figure: "Worked out" };
 
 export function showInterlocks({ description, status }) {
@@ -13,24 +13,27 @@ export function showInterlocks({ description, status }) {
   const names = Object.keys(description.interlocks).sort((a, b) => rank(a) - rank(b));
   const clear = names.filter((name) => !levels.has(name)).length;
   setText($("interlock-count"), names.length ? `${clear} of ${names.length} clear` : "This rig has none");
-  fill($("interlock-list"), names.map((name) => [name, levels.get(name)]), (rows) =>
-    rows.map(([name, level]) => {
-      const { action, rule } = description.interlocks[name];
-      return html(
-        "li",
-        {},
-        html("span", {}, capital(name)),
-        level ? tag(level, level === "trip" ? "Tripped" : "Warning") : tag("good", "Clear"),
-        html("span", { class: "note" }, `${action === "trip" ? "Trips" : "Warns"}: ${prose(rule)}`),
-      );
-    }),
+  fill(
+    $("interlock-list"),
+    names.map((name) => [name, levels.get(name)]),
+    (rows) =>
+      rows.map(([name, level]) => {
+        const { action, rule } = description.interlocks[name];
+        return html(
+          "li",
+          {},
+          html("span", {}, capital(name)),
+          level ? tag(level, level === "trip" ? "Tripped" : "Warning") : tag("good", "Clear"),
+          html("span", { class: "note" }, `${action === "trip" ? "Trips" : "Warns"}: ${prose(rule)}`),
+        );
+      }),
   );
 }
 
 const eventRows = new WeakMap();
 
 export function showEvents({ events }) {
-  const wanted = events.filter((event) => !$("only-alarms").checked || !ROUTINE.includes(event.kind)).reverse();
+  const wanted = events.filter((event) => !$("only-alarms").checked || !isRoutine(event)).reverse();
   const rows = wanted.map((event) => eventRows.get(event) ?? eventRows.set(event, eventRow(event)).get(event));
   // Rows that stay are left in place, so that somebody reading further down is not scrolled.
   const [list, staying] = [$("event-list"), new Set(rows)];
@@ -46,7 +49,13 @@ function eventRow({ time, kind, name, message, data }) {
   const tone = data.ok === false ? "warning" : (EVENT_TONES[kind] ?? "plain");
   const subject = ["state", "instrument"].includes(kind) && html("b", {}, `${capital(name)}: `);
   const source = kind === "command" && html("span", { class: "note" }, ` (${name}, from ${data.source})`);
-  return html("li", {}, html("time", {}, moment(time)), tag(tone, capital(kind)), html("span", {}, subject, prose(message), source));
+  return html(
+    "li",
+    {},
+    html("time", {}, moment(time)),
+    tag(tone, capital(kind)),
+    html("span", {}, subject, prose(message), source),
+  );
 }
 
 /** Builds the list of every channel, and returns what keeps it current. */
@@ -57,7 +66,11 @@ export function channelList(rig, charts) {
     box.checked = charts.chosen.includes(name);
     const value = html("b", { class: "perishable" });
     const title = [name, instrument, sensor].filter(Boolean).join(" · ");
-    return { name, value, node: html("li", { "data-channel": name }, html("label", { title }, box, html("span", {}, label), value)) };
+    return {
+      name,
+      value,
+      node: html("li", { "data-channel": name }, html("label", { title }, box, html("span", {}, label), value)),
+    };
   });
   function choose(name, box) {
     const done = charts.choose(name, box.checked);
@@ -71,7 +84,8 @@ export function channelList(rig, charts) {
   $("channel-filter").hidden = rows.length < 40;
   $("channel-filter").oninput = ({ target }) => {
     const sought = target.value.trim().toLowerCase();
-    for (const { name, node } of rows) node.hidden = !`${name} ${rig.channels[name].label}`.toLowerCase().includes(sought);
+    for (const { name, node } of rows)
+      node.hidden = !`${name} ${rig.channels[name].label}`.toLowerCase().includes(sought);
   };
   return () => {
     for (const { name, value } of rows) {

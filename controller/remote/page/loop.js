@@ -16,7 +16,11 @@ export function entropyLoop(rig) {
   return () => {
     const path = recentPath(rig, names);
     setText($("loop-note"), rig.value("field") === null ? "" : `Field ${rig.text("field")} · older cycles fade`);
-    draw(names.map((name) => rig.channels[name]), path, rig.now);
+    draw(
+      names.map((name) => rig.channels[name]),
+      path,
+      rig.now,
+    );
   };
 }
 
@@ -40,8 +44,14 @@ function draw(channels, path, now) {
     setAttribute(canvas, "aria-label", "No cycle is running");
     return write(pen, colour("soft"), "center", "The loop is drawn while the cycle runs", width / 2, height / 2);
   }
-  const ranges = channels.map((_, axis) => [Math.min, Math.max].map((pick) => path.reduce((best, point) => pick(best, point.values[axis]), path[0].values[axis])));
-  const [across, up] = ranges.map((range, axis) => linearScale(...range.map((value) => toDisplay(channels[axis], value)), 6));
+  const ranges = channels.map((_, axis) =>
+    [Math.min, Math.max].map((pick) =>
+      path.reduce((best, point) => pick(best, point.values[axis]), path[0].values[axis]),
+    ),
+  );
+  const [across, up] = ranges.map((range, axis) =>
+    linearScale(...range.map((value) => toDisplay(channels[axis], value)), 6),
+  );
   const box = { left: 34 * em, top: 20 * em, right: width - 8 * em, bottom: height - 36 * em };
   const x = (shown) => box.left + across.place(shown) * (box.right - box.left);
   const y = (shown) => box.bottom - up.place(shown) * (box.bottom - box.top);
@@ -58,7 +68,10 @@ function draw(channels, path, now) {
   write(pen, colour("soft"), "left", titles[1], 0, 8 * em);
   const spots = path.map(({ values }) => [x(toDisplay(channels[0], values[0])), y(toDisplay(channels[1], values[1]))]);
   drawPath(pen, colour("series-0"), em, path, spots, now);
-  const words = channels.map((channel, axis) => `${channel.label} from ${number(channel, ranges[axis][0])} to ${quantity(channel, ranges[axis][1])}`);
+  const words = channels.map(
+    (channel, axis) =>
+      `${channel.label} from ${number(channel, ranges[axis][0])} to ${quantity(channel, ranges[axis][1])}`,
+  );
   setAttribute(canvas, "aria-label", words.join(". "));
 }
 

@@ -22,7 +22,15 @@ function build() {
   setText($("footer-note"), `${name} · ${origin} · times are in this browser's zone`);
   document.querySelector("main").hidden = false;
   charts = new Charts(rig);
-  views = [showGlance, showInterlocks, showEvents, () => charts.update(), channelList(rig, charts), schematic(rig), entropyLoop(rig)];
+  views = [
+    showGlance,
+    showInterlocks,
+    showEvents,
+    () => charts.update(),
+    channelList(rig, charts),
+    schematic(rig),
+    entropyLoop(rig),
+  ];
   $("only-alarms").onchange = draw;
 }
 
@@ -33,8 +41,8 @@ function onMessage(message) {
   rig ??= new Rig(hello);
   const broken = rig.take(message);
   if (!charts) build();
-  if (hello) loadEvents();
   if (broken) charts.reload();
+  if (hello) loadEvents();
   heard = Date.now();
   draw();
 }
@@ -48,22 +56,35 @@ function draw() {
   for (const view of views) view(rig);
 }
 
+/** Why the values on show are not live, as [cause, advice], or null if they are. */
+function trouble(stream) {
+  if (stream.connected)
+    return rig.stalled ? ["No new readings.", "The service answers, but its scan has stopped."] : null;
+  if (!rig)
+    return stream.failed ? ["No connection.", "The service is down, or has too many pages open. Trying again…"] : null;
+  return stream.failed ? ["Connection lost.", "The rig may still be running. Trying again…"] : ["Catching up.", ""];
+}
+
 function showLink(stream) {
-  if (!rig) return;
-  const stale = !stream.connected || rig.stalled;
+  const [cause = "", advice = ""] = trouble(stream) ?? [];
+  const stale = Boolean(cause);
+  const since = (stream.connected ? rig.advanced : heard) / 1000;
+  const age = rig
+    ? `These values are from ${clock(since)}, ${duration(Math.max(0, Math.round(Date.now() / 1000 - since)))} ago.`
+    : "";
   document.body.classList.toggle("stale", stale);
   $("stale").hidden = !stale;
-  const since = stream.connected ? rig.advanced : heard;
-  const age = duration(Math.max(0, Math.round((Date.now() - since) / 1000)));
-  setText($("stale-cause"), !stale ? "" : stream.connected ? "No new readings." : "Connection lost.");
-  const advice = stream.connected ? "The service answers, but its scan gives nothing." : "The rig may still be running. Trying again…";
-  setText($("stale-detail"), stale ? `These values are from ${clock(since / 1000)}, ${age} ago. ${advice}` : "");
+  setText($("stale-cause"), cause);
+  setText($("stale-detail"), stale ? `${age} ${advice}` : "");
+  if (!rig) return;
   fill($("link"), [stale, moment(rig.now)], ([, time]) => [
     stale ? tag("warning", "Stale") : tag("good", "Live"),
     html("time", { class: "note" }, time),
   ]);
-  const summary = stale ? "Not live" : `${$("state").textContent} · ${rig.headline ? rig.text(rig.headline) : ""}`;
-  const title = `${summary} · ${rig.description.label}${rig.description.simulated ? " (simulated)" : ""}`;
+  const summary = stale ? ["Not live"] : [$("state").textContent, rig.headline && rig.text(rig.headline)];
+  const title = [...summary, rig.description.label, rig.description.simulated && "simulated"]
+    .filter(Boolean)
+    .join(" · ");
   if (document.title !== title) document.title = title;
   controls.show(rig, stale);
 }

@@ -5,6 +5,8 @@ import { formula, quantity } from "./format.js";
 const MOST_VALUES = 400_000;
 const MOST_EVENTS = 500;
 
+export const isRoutine = (event) => ["state", "note", "instrument"].includes(event.kind);
+
 export class Rig {
   status = null;
   frame = null;
@@ -59,7 +61,9 @@ export class Rig {
     const all = new Map([...this.events, ...events].map((event) => [event.seq, event]));
     const sorted = [...all.values()].sort((a, b) => a.seq - b.seq);
     this.runStart = sorted.findLast((event) => event.kind === "start")?.time ?? this.runStart;
-    this.events = sorted.slice(-MOST_EVENTS);
+    // A cycle's phases must not push a trip out of the log.
+    const notable = new Set(sorted.filter((event) => !isRoutine(event)).slice(-MOST_EVENTS));
+    this.events = sorted.filter((event, i) => notable.has(event) || i >= sorted.length - MOST_EVENTS);
   }
 
   get now() {

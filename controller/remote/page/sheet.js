@@ -17,7 +17,11 @@ export class Sheet {
   }
 
   finish(height) {
-    return svg("svg", { viewBox: `0 0 ${WIDTH} ${height}`, role: "img", "aria-label": this.#words.join(". ") }, this.#nodes);
+    return svg(
+      "svg",
+      { viewBox: `0 0 ${WIDTH} ${height}`, role: "img", "aria-label": this.#words.join(". ") },
+      this.#nodes,
+    );
   }
 
   on(name) {
@@ -52,14 +56,19 @@ export class Sheet {
     if (!name) return;
     const on = state ? state.on : this.on(name);
     const position = state?.words ?? (this.rig.value(name) === null ? this.rig.text(name) : words[Number(on)]);
-    const caption = [label && text(dx, dy, label, anchor), text(dx, dy + (label ? 15 : 0), position, anchor, "position")];
+    const caption = [
+      label && text(dx, dy, label, anchor),
+      text(dx, dy + (label ? 15 : 0), position, anchor, "position"),
+    ];
     this.#part(name, position, on, { transform: `translate(${x} ${y})` }, [SHAPES[shape](on), caption]);
   }
 
   #part(name, value, on, attributes, children) {
     this.drawn.add(name);
     this.#words.push(`${this.rig.channels[name].label}: ${value}`);
-    this.#nodes.push(svg("g", { ...attributes, "data-channel": name, "data-on": on, "data-doubt": this.rig.doubt(name) }, children));
+    this.#nodes.push(
+      svg("g", { ...attributes, "data-channel": name, "data-on": on, "data-doubt": this.rig.doubt(name) }, children),
+    );
   }
 }
 

@@ -25,7 +25,8 @@ export class Traces {
     this.#next = { names, range };
     this.awaited = !unasked;
     clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => this.#fetch(), delay);
+    if (delay) this.#timer = setTimeout(() => this.#fetch(), delay);
+    else this.#fetch();
   }
 
   async #fetch() {
@@ -54,7 +55,9 @@ export class Traces {
     if (!following) return false;
     // The store lags by its flush time, which may have left a hole before the first live sample.
     const hole = this.#hole() && age > 3 * AFTER_FAILURE;
-    return hole || start < this.#asked.start - 1 || (this.rig.received - this.#asked.received > FRESH_SAMPLES && age > 5000);
+    return (
+      hole || start < this.#asked.start - 1 || (this.rig.received - this.#asked.received > FRESH_SAMPLES && age > 5000)
+    );
   }
 
   #hole() {
@@ -74,7 +77,8 @@ export class Traces {
     const overlap = stored.length > 1 ? Math.min(last - stored.at(-2), (last - stored[0]) / 100) : 0;
     for (const [at, lows, highs = lows] of this.rig.samples) {
       if (at > last) visit(at, lows?.[index] ?? null, highs?.[index] ?? null);
-      else if (overlap > 2 * this.rig.period && at > last - overlap && lows?.[index] != null) visit(last, lows[index], highs[index]);
+      else if (overlap > 2 * this.rig.period && at > last - overlap && lows?.[index] != null)
+        visit(last, lows[index], highs[index]);
     }
   }
 
@@ -93,7 +97,8 @@ export class Traces {
       const run = runs.at(-1);
       const last = run.at(-1);
       if (low === null) last && runs.push([]);
-      else if (last && Math.floor(last.x) === Math.floor(x)) Object.assign(last, { low: Math.min(low, last.low), high: Math.max(high, last.high) });
+      else if (last && Math.floor(last.x) === Math.floor(x))
+        Object.assign(last, { low: Math.min(low, last.low), high: Math.max(high, last.high) });
       else run.push({ x, low, high });
     });
     return runs.filter((run) => run.length && run.at(-1).x >= 0 && run[0].x <= width);
