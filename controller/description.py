@@ -90,7 +90,7 @@ def describe(scan: Scan, simulated: bool, sensors: Mapping[str, str]) -> Descrip
 
 def _channel(name: str, role: Literal["input", "figure"], dimension: Dimension, unit: str) -> ChannelInfo:
     return ChannelInfo(
-        label=(name[0].upper() + name[1:]).replace("_", " "),
+        label=(name[0].upper() + name[1:]).replace("_", " ").replace("Co2", "CO2").replace("co2", "CO2"),
         role=role,
         dimension=dimension.name,
         unit=dimension.si,

@@ -11,8 +11,8 @@ SHIPPED = Path(__file__).parent / "rigs"
 MAX_BYTES = 256 * 1024
 MAX_DEPTH = 12
 
-# Strings and comments, which may hold anything.
-_PROSE = re.compile(r'"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*')
+# Strings and comments, which may hold anything. One that is never closed matches too, or the search would be quadratic.
+_PROSE = re.compile(r"""("{3}|'{3})[\s\S]*?(?:\1|\Z)|"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?|#.*""")
 
 
 def shipped() -> list[str]:
@@ -100,8 +100,9 @@ def line_of(text: str, key: str) -> int | None:
             path = table + _path(line.partition("=")[0])
         else:
             continue
-        if len(path) > depth and path == wanted[: len(path)]:
-            best, depth = number, len(path)
+        shared = min(len(path), len(wanted))
+        if shared > depth and path[:shared] == wanted[:shared] and key:
+            best, depth = number, shared
     return best
 
 

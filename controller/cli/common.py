@@ -74,8 +74,10 @@ def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), ti
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[TextIO]:
-    """Open a file that the user named for output."""
+def writing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
+    """Open a file that the user named for output, unless it is one of the command's inputs."""
+    if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+        raise BadInput("is being read, and would be lost. Choose another name.", file=str(path))
     try:
         file = path.open("w", encoding="utf-8", newline="")
     except OSError as error:

@@ -51,14 +51,10 @@ def simulate(
     with suppress(Refused):  # a rig that is tripped from the start is a result too
         commands.execute(scan, "start", {}, "simulate")
     with ExitStack() as stack:
-        rows = (
-            RowWriter(stack.enter_context(common.writing(csv_file)), simulation.twin, scan.figure_dimensions)
-            if csv_file
-            else None
-        )
+        table = stack.enter_context(common.writing(csv_file, inputs=[file.path])) if csv_file else None
+        rows = RowWriter(table, simulation.twin, scan.figure_dimensions) if table else None
         show = stack.enter_context(_progress(duration, quiet=as_json))
-        while simulation.time < duration - 1e-9 and not scan.at_rest:
-            simulation.step()
+        for _ in _scans(simulation, duration):
             if rows:
                 rows.write(simulation.time, scan.state, scan.values())
             if simulation.scans % 500 == 0:
@@ -67,6 +63,16 @@ def simulate(
         common.print_json(_summary(simulation))
     else:
         _print_summary(simulation)
+
+
+def _scans(simulation: Simulation, duration: float) -> Iterator[None]:
+    """For the duration, or until the twin has had a scan's time to take up the safe state."""
+    yield
+    resting = False
+    while simulation.time < duration - 1e-9 and not resting:
+        resting = simulation.scan.at_rest
+        simulation.step()
+        yield
 
 
 @contextmanager

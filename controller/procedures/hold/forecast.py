@@ -42,6 +42,10 @@ class Outlook(msgspec.Struct, kw_only=True):
             mass, total = mass - portion, total + last_time
         return total
 
+    def reaches(self, p1: float) -> bool:
+        """Whether a fresh bank at room temperature can hold the setpoint with this P1."""
+        return self._spare(contents(0.5, 1e-3, self.room), p1, self._flow(p1)) > 0
+
     def _flow(self, p1: float) -> float:
         return co2.nozzle_flow(self.guess.nozzle_area, p1, self.room - 15.0)
 

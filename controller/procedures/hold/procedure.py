@@ -24,6 +24,7 @@ FLAT_OUT = 5.0  # s before a bank is called spent
 GIVING_OUT = 0.3
 SMOOTHING = 4.0  # s
 LEAD = 2.0  # K by which the gas is run colder to bring the specimen to its setpoint for pulsed mode
+WARMING = 0.3  # K/s; a shut chamber without gas warms more slowly than this
 LEAST_SUPPLY = 15e5  # Pa
 
 
@@ -70,7 +71,9 @@ class Hold(Procedure[HoldSettings, HoldState]):
         if state.phase == "shutdown":
             self.finish(state.outcome, state.reason)
         elif state.phase in ("pull-down", "soak", "hold"):
-            chamber = snap.need(self.settings.chamber)
+            chamber, specimen = snap.need(self.settings.chamber), snap.need(self.settings.specimen)
+            if state.phase == "hold" and max(chamber, specimen) > state.programme.setpoint + 5.0 + WARMING * gap:
+                return f"the chamber cannot have warmed to {self._show(max(chamber, specimen))} unless it was opened"
             self._cooling.model.follow(min(gap, 200.0), state.room, 0.0)
             # The chamber has warmed with the gas off, so the aim closes in again from there.
             state.programme.lead = snap.need(self._held) - state.programme.setpoint

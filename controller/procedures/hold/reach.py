@@ -1,6 +1,7 @@
 """Refuses a hold that this rig's own limits would never allow."""
 
-from controller.physics.co2 import EXHAUST, Isobar
+from controller.physics.co2 import HIGHEST_PRESSURE
+from controller.procedures.hold.forecast import Outlook
 from controller.procedures.hold.settings import HoldSettings
 from controller.rig import Rig
 from controller.safety.limit import LimitSettings
@@ -9,13 +10,22 @@ from hal.errors import BadInput
 
 def check_reach(rig: Rig, settings: HoldSettings) -> None:
     show, command = rig.channels[settings.chamber].show, rig.outputs[settings.p1_command]
-    # No jet at this pressure is colder without liquid in the line.
-    coldest = EXHAUST.temperature(Isobar(command.top).saturated)
+    guess = settings.model
     for key, target in settings.targets.items():
-        if target < coldest:
+        # The model is only a guess, so the rig is given the benefit of a line that gains half the heat.
+        outlook = Outlook(
+            setpoint=target,
+            watts=guess.chamber_to_room * (guess.room - target) / 2,
+            pulsed=False,
+            room=guess.room,
+            guess=guess,
+            line_to_room=guess.line_to_room / 2,
+            bank_to_room=guess.bank_to_room,
+        )
+        if command.top < settings.purge_pressure or not outlook.reaches(min(command.top, HIGHEST_PRESSURE)):
             raise BadInput(
-                f"{show(target)} is out of reach: P1 is limited to {command.show(command.top)}, which gives "
-                f"{show(coldest)} at best. Raise outputs.{settings.p1_command}.max, or the setpoint.",
+                f"{show(target)} is out of reach with P1 limited to {command.show(command.top)}. "
+                f"Raise outputs.{settings.p1_command}.max, or the setpoint.",
                 key=f"hold.{key}",
             )
         for name, limit in rig.interlocks.items():

@@ -1,0 +1,168 @@
+import pytest
+
+from hal.errors import BadInput, Refused
+
+
+def move(rig, output, value, duration="10 min"):
+    rig.command("manual", output=output, value=value, duration=duration)
+
+
+def heat(rig, temperature):
+    for source in "abc":
+        rig.read_as(source, temperature)
+
+
+def test_an_output_rises_at_its_slew_and_drops_at_once_when_its_move_times_out(bench):
+    move(bench, "heater", "10 W", "6 s")
+    assert [bench.actual("heater") for _ in bench.scans("7 s")] == [1, 2, 3, 4, 5, 0, 0]
+    assert bench.state == "idle"
+
+
+def test_a_manual_move_keeps_to_the_limits(bench):
+    with pytest.raises(BadInput, match="from 0 W to 10 W"):
+        move(bench, "heater", "11 W")
+    with pytest.raises(BadInput, match="at most 10 min"):
+        move(bench, "heater", "1 W", "1 h")
+
+
+def test_a_minimum_on_time_holds_a_demand_but_never_a_stop(bench):
+    move(bench, "valve", True)
+    bench.advance("1 s")
+    move(bench, "valve", False)
+    assert bench.until(lambda: not bench.actual("valve"), within="10 s") == 5
+    move(bench, "valve", True)
+    assert bench.until(lambda: bench.actual("valve"), within="20 s") == 10
+    bench.command("stop")
+    bench.advance("1 s")
+    assert not bench.actual("valve")
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_machine_keeps_its_minimum_off_time_and_its_starts_per_hour(bench, restart):
+    """A compressor is restarted at once, or again and again."""
+    starts = []
+    while len(starts) < 4:
+        move(bench, "pump", True)
+        bench.advance("1 s")
+        if bench.actual("pump"):
+            starts.append(bench.time)
+            move(bench, "pump", False)
+            bench.advance("2 s")
+            if restart:
+                bench.restart(after="5 s")
+    assert [later - starts[0] for later in starts] == [0, 181, 362, 3600]
+
+
+def test_a_kept_machine_runs_on_through_a_stop_and_a_restart_but_not_a_trip_that_forces_it(bench):
+    move(bench, "pump", True, "5 s")
+    bench.advance("1 min")
+    bench.restart(after="5 s")
+    assert bench.actual("pump")
+    heat(bench, "60 degC")
+    bench.until("tripped", within="5 s")
+    assert (bench.actual("pump"), bench.actual("extractor")) == (0, 1)
+
+
+def test_a_trip_waits_out_its_delay_latches_and_outlives_a_restart(bench):
+    heat(bench, "60 degC")
+    bench.advance("3 s")
+    heat(bench, "20 degC")
+    bench.advance("1 s")
+    assert bench.alarms == {}
+    heat(bench, "60 degC")
+    assert bench.until("tripped", within="5 s") == 4
+    heat(bench, "47 degC")  # still within the hysteresis
+    bench.advance("1 s")
+    with pytest.raises(Refused, match="Still tripped"):
+        bench.command("ack")
+    heat(bench, "20 degC")
+    bench.restart(after="1 h")
+    bench.advance("1 s")
+    assert bench.state == "tripped"
+    with pytest.raises(Refused):
+        move(bench, "heater", "1 W")
+    bench.command("ack", alarm="hot")
+    bench.until("idle", within="1 s")
+    assert not bench.actual("extractor")
+
+
+def test_a_trip_cannot_be_cleared_before_its_cause_has_been_looked_at_again(bench):
+    heat(bench, "60 degC")
+    bench.until("tripped", within="5 s")
+    bench.restart(after="5 s")
+    with pytest.raises(Refused):
+        bench.command("ack")
+
+
+def test_a_warning_is_armed_by_its_switch_and_clears_by_itself(bench):
+    heat(bench, "-5 degC")
+    bench.advance("2 s")
+    assert bench.alarms == {}
+    move(bench, "pump", True)
+    bench.advance("2 s")
+    assert "lower limit is 0 degC" in bench.alarms["cold"]
+    assert bench.state == "manual"
+    heat(bench, "5 degC")
+    bench.advance("1 s")
+    assert bench.alarms == {}
+
+
+def test_an_output_that_ignores_its_command_trips(bench):
+    """A set command is silently ignored."""
+    bench.read_as("heater", "0 W")
+    move(bench, "heater", "5 W")
+    bench.until("tripped", within="10 s")
+    assert "reads back 0 W" in bench.alarms["ignored:heater"]
+
+
+def test_the_heartbeat_changes_on_every_scan_and_stops_with_the_service(bench):
+    assert [bench.actual("beat") for _ in bench.scans("4 s")] == [0, 1, 0, 1]
+    assert not any(bench.actual("beat") for _ in bench._simulation.outage(bench._file, 0.0, 5.0))
+
+
+def test_thermometers_back_each_other_up(bench):
+    def plate():
+        bench.advance("1 s")
+        return bench["plate"] and round(bench["plate"] - 273.15, 1)
+
+    assert plate() == 20
+    bench.read_as("a", "90 degC")
+    assert plate() == 20.2
+    assert "a 90 degC" in bench.alarms["disagree:plate"]
+    bench.read_as("a", None)
+    bench.read_as("b", None)
+    assert plate() == 20.4
+    assert set(bench.alarms) == {"lost:a", "lost:b"}
+    bench.read_as("b", "30 degC")
+    assert plate() is None  # of two that disagree, neither can be trusted
+    bench.until("tripped", within="5 s")
+
+
+@pytest.mark.parametrize("reading", [0.0, -3.0, float("nan"), float("inf")])
+def test_a_temperature_that_cannot_be_true_is_bad_never_cold(bench, reading):
+    """A faulty input reads 0 K."""
+    bench.read_as("a", reading)
+    bench.advance("1 s")
+    assert bench["a"] is None
+
+
+def test_a_reading_turns_stale_within_its_age(bench):
+    bench.fault("link-lost:io")
+    assert bench.until(lambda: bench["a"] is None, within="10 s") == 3
+    assert "stopped answering" in bench.alarms["lost:a"]
+
+
+def test_a_procedure_that_crashes_trips_the_rig_and_the_scan_goes_on(mock_rig, monkeypatch):
+    rig = mock_rig("co2-chamber", twin=True)
+    rig.command("start")
+    rig.advance("30 s")
+    monkeypatch.setattr("controller.procedures.hold.procedure.Hold.step", lambda self, snap: 1 / 0)
+    rig.until("tripped", within="0.5 s")
+    assert "ZeroDivisionError" in rig.alarms["bug"]
+    assert not rig.actual("solenoid")
+
+
+@pytest.mark.parametrize("key", ["hold.band", "interlocks.room_co2.above", "outputs.p1_command.max", "cylinder_limit"])
+def test_no_command_moves_a_limit(mock_rig, key):
+    with pytest.raises(BadInput, match="cannot be changed"):
+        mock_rig("co2-chamber", twin=True).command("set", key=key, value="1 K")

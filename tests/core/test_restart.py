@@ -1,0 +1,107 @@
+"""Restarts in virtual time. tests/service kills real processes."""
+
+import pytest
+
+from controller import checkpoint, rigfile
+from controller.scan import Scan
+from controller.service.keeper import Keeper
+from hal.errors import Failure
+from tests.co2.rigs import CELSIUS, errors, gas_is_off, holding, started, undershoot, worst
+
+
+@pytest.mark.parametrize(("mode", "column"), [("continuous", "true_chamber_K"), ("pulsed", "true_specimen_K")])
+def test_a_hold_interrupted_for_ten_seconds_is_back_in_band_within_two_minutes(mode, column):
+    rig = holding({"hold.mode": mode})
+    rig.command("set", key="setpoint", value="-50 degC")
+    rig.advance("15 min")
+    used, held = rig["co2_used"], rig["time_held"]
+    rig.restart(after="10 s")
+    assert not rig.actual("machine_permit")
+    found = errors(rig, "10 min", -50, column)
+    assert worst(found, after=found[0][0] + 110) <= 0.5
+    assert undershoot(found) <= 1
+    assert (rig.state, rig["machine_permit"]) == ("hold", 1)
+    assert rig["co2_used"] > used
+    assert rig["time_held"] > held
+    assert [event.data for event in rig.events if event.kind == "gap"] == [{"seconds": 10, "resumed": True}]
+
+
+@pytest.mark.parametrize("state", ["checking", "purge", "pull-down", "soak"])
+def test_a_hold_resumes_from_every_state(state):
+    rig = started()
+    rig.until(state, within="5 min")
+    rig.restart(after="10 s")
+    rig.until("hold", within="10 min")
+    assert rig["true_chamber_K"] - CELSIUS == pytest.approx(-55, abs=0.5)
+
+
+def test_a_hold_that_was_shutting_down_stays_ended():
+    rig = holding()
+    rig.fault("specimen-break")
+    rig.until("shutdown", within="2 s")
+    rig.restart(after="10 s")
+    assert (rig.state, rig.ending, gas_is_off(rig)) == ("done", "specimen-break", True)
+
+
+@pytest.mark.parametrize(
+    ("settings", "gap", "fault", "words"),
+    [
+        ({}, "2 min", None, "longer than `resume_within`"),
+        ({"resume_within": "0 s"}, "5 s", None, "does not set"),
+        ({}, "5 s", "sensor-open:specimen", "no good reading"),
+        ({}, "5 s", "reads:chamber=15 degC", "cannot have warmed"),
+    ],
+)
+def test_otherwise_it_goes_safe_and_says_why(settings, gap, fault, words):
+    rig = holding(settings)
+    if fault:
+        rig.fault(fault)
+    rig.restart(after=gap)
+    rig.advance("1 s")
+    assert (rig.state, rig.ending, gas_is_off(rig)) == ("tripped", "interrupted", True)
+    assert words in rig.alarms["interrupted"]
+
+
+def saved_by(rig, folder):
+    keeper = Keeper(folder, rig._scan, checkpoint.fingerprint(rig._file))
+    keeper.restore()
+    keeper.save()
+    keeper.wait(30)
+
+
+def restored(folder, overrides=()):
+    file = rigfile.load("co2-chamber", overrides)
+    scan = Scan(file.rig)
+    return scan, Keeper(folder, scan, checkpoint.fingerprint(file)).restore()
+
+
+def test_the_gap_is_not_measured_by_the_wall_clock(tmp_path, monkeypatch):
+    """A Pi has no clock battery, and the wall clock jumps by hours either way."""
+    saved_by(rig := holding(), tmp_path)
+    monkeypatch.setattr("time.time", lambda: 0.0)
+    scan, now = restored(tmp_path)
+    assert scan.interrupted.objection is None
+    assert now == rig.time + scan.interrupted.gap
+
+
+def test_after_a_reboot_or_an_edit_nothing_resumes(tmp_path, monkeypatch):
+    saved_by(rig := holding(), tmp_path)
+    assert "rig file has changed" in restored(tmp_path, ["hold.band=1 K"])[0].interrupted.objection
+    monkeypatch.setattr("controller.service.keeper._boot", lambda: "another")
+    scan, now = restored(tmp_path)
+    assert "computer was restarted" in scan.interrupted.objection
+    assert now == rig.time
+
+
+@pytest.mark.parametrize("data", [b"", b"\x81\xa6format", b"\x81\xa6format\x01", b"junk"])
+def test_a_corrupt_checkpoint_is_set_aside_and_trips(tmp_path, data):
+    (tmp_path / "checkpoint.msgpack").write_bytes(data)
+    assert restored(tmp_path)[0].alarms.trip.name == "checkpoint"
+    assert [path.read_bytes() for path in tmp_path.glob("checkpoint.corrupt-*")] == [data]
+
+
+def test_a_checkpoint_from_a_newer_version_is_left_alone(tmp_path):
+    (path := tmp_path / "checkpoint.msgpack").write_bytes(b"\x81\xa6format\x02")
+    with pytest.raises(Failure, match="newer"):
+        restored(tmp_path)
+    assert path.exists()
