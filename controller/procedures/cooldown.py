@@ -64,6 +64,7 @@ class Cooldown(Cooled[CooldownSettings, CooldownState]):
     Settings = CooldownSettings
     State = CooldownState
     FIGURES: ClassVar = {"setpoint": TEMPERATURE, "time_left": TIME, "cooler_health": FRACTION}
+    ADJUSTABLE = ("target",)
 
     def __init__(self, rig: Rig, memory: dict[str, float]) -> None:
         super().__init__(rig, memory)

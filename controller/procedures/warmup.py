@@ -89,7 +89,7 @@ class Warmup(Procedure[WarmupSettings, WarmupState]):
         # A body that warms faster by itself takes the ceiling with it.
         ceiling = max(ceiling, temperature) if loop.state.power == 0 else ceiling
         state.ceilings[heater] = ceiling = min(ceiling, self.settings.target + BEYOND)
-        return loop.follow(ceiling, temperature, snap.dt, self._gains[body])
+        return loop.step(ceiling, temperature, snap.dt, self._gains[body])
 
     def _plan(self, snap: Snapshot, temperatures: dict[int, float]) -> None:
         model, settings = self.model, self.settings
@@ -114,5 +114,6 @@ class Warmup(Procedure[WarmupSettings, WarmupState]):
         if compressor and self.state.phase == "warming" and snap.need(compressor.run):
             return f"{compressor.run} is running again"
         for n, heater in self._heated.items():
-            self.state.ceilings[heater] = self.loops[n].state.smoothed = snap.need(self.model.thermometers[n])
+            loop = self.loops[n].state
+            self.state.ceilings[heater] = loop.softened = loop.smoothed = snap.need(self.model.thermometers[n])
         return None

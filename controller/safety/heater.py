@@ -82,7 +82,7 @@ class HeaterCheck(Check[HeaterSettings]):
             message = f"must be less than half the `max` of {settings.heater}, or the check could never trip."
             raise BadInput(message, key="load")
         network = rig.optional(NetworkSettings)
-        if not settings.heat_capacity and not (network and settings.heater in Model(network).heaters.values()):
+        if not settings.heat_capacity and not (network and settings.heater in Model.of(rig).heaters.values()):
             raise BadInput("give it a `heat_capacity`, since no body of [network] has this heater.")
 
     @cached_property

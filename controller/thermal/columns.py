@@ -11,6 +11,7 @@ from hal.text import read_text
 MAX_BYTES = 1024 * 1024
 LONGEST_LINE = 10_000
 LARGEST = 1e12
+_COMMENT = re.compile(r'[\s"]*#(?![A-Z/0]+[!?]|N/A)')  # but #DIV/0! is a spreadsheet's broken cell
 
 
 def read_columns(path: Path, names: Sequence[str], most: int = 2000) -> list[tuple[float, ...]]:
@@ -18,9 +19,7 @@ def read_columns(path: Path, names: Sequence[str], most: int = 2000) -> list[tup
     lines = [(n, line) for n, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1) if re.search(r"\w", line)]
     try:
         start, separator, header = _header(lines, names)
-        body = [
-            (n, _split(line, separator)) for n, line in lines[start + 1 :] if not line.lstrip(' \t"').startswith("#")
-        ]
+        body = [(n, _split(line, separator)) for n, line in lines[start + 1 :] if not _COMMENT.match(line)]
         if not 2 <= len(body) <= most:
             raise BadInput(f"has {len(body)} rows under its header. It takes from 2 to {most}.")
         places = [header.index(_key(name)) for name in names]

@@ -16,7 +16,7 @@ _TYPICAL = 50.0  # K; where links are compared, to see which cooler a body belon
 
 
 class Model:
-    """A rig's network, with its channels. Making one is quick: the network is built when it is first used."""
+    """A rig's network, with its channels."""
 
     def __init__(self, settings: NetworkSettings, vary: Callable[[float], float] = float) -> None:
         """`vary` scatters each mass, link, emissivity and load, for a twin."""
@@ -28,12 +28,15 @@ class Model:
         self.heaters = {n: body.heater for n, body in bodies if body.heater}
 
     @classmethod
-    def of(cls, rig: Rig, vary: Callable[[float], float] = float) -> "Model":
+    def of(cls, rig: Rig) -> "Model":
+        """The nominal one. It is built when the rig file is checked, so that no scan has to, and then shared."""
         settings = rig.section(NetworkSettings, "network")
         if settings.compressor and rig.outputs[settings.compressor.run].safe != "keep":
             message = 'a compressor needs `safe = "keep"`, or every stop and restart of cryoctl would switch it.'
             raise BadInput(message, key=f"outputs.{settings.compressor.run}")
-        return cls(settings, vary)
+        model: Model = vars(settings).get("model") or vars(settings).setdefault("model", cls(settings))
+        _ = model.stages
+        return model
 
     def find(self, body: str, key: str, heated: bool = False) -> int:
         """The number of a body that a procedure controls."""
@@ -76,7 +79,7 @@ class Model:
 
     def doubts(self, temperatures: Sequence[float]) -> dict[str, str]:
         """Each property that is used outside its data at these temperatures, with words that say so."""
-        settings = self.settings
+        settings, temperatures = self.settings, [round(t, 3) for t in temperatures]
         specific_heats, conductivities = settings.specific_heats(), settings.conductivities()
         uses = [(specific_heats[m], name) for name, body in settings.bodies.items() for m in body.mass]
         for link in settings.links.values():

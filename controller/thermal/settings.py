@@ -122,7 +122,7 @@ class CompressorSettings(Section, kw_only=True):
     """Give up if it has not started or stopped within this time."""
 
 
-class NetworkSettings(Section, kw_only=True):
+class NetworkSettings(Section, kw_only=True, dict=True):
     """The cold mass, as far as it is known. Procedures forecast with it, and the twin is a scattered copy of it."""
 
     bodies: dict[str, BodySettings]

@@ -3,8 +3,8 @@
     compressor = Compressor(rig, "compressor", chance, water_flow="water_flow")
     running = compressor.step(dt, outputs)      # in the plant's step; `sense`, `inject` and FAULTS join the plant's
 
-It finds its inputs by their points on the same instrument as its output. Its shutdown limits and running figures
-follow the Sumitomo F-70's manual; the oil, the supply pressure and every time constant are assumed.
+It finds its inputs by their points on the same instrument as its output. Its shutdown and warning limits
+are the Sumitomo F-70's; its running temperatures, pressures and time constants are assumed.
 """
 
 import math

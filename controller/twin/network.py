@@ -38,7 +38,7 @@ class NetworkPlant(Plant[NetworkTwinSettings]):
 
     def __init__(self, settings: NetworkTwinSettings, rig: Rig, chance: Chance) -> None:
         super().__init__(settings, rig, chance)
-        self._model = model = Model.of(rig, chance.vary)
+        self._model = model = Model(Model.of(rig).settings, chance.vary)
         self._network = network = model.network
         self._strengths = [chance.vary(1.0) for _ in network.heads]
         self._health = 1.0
