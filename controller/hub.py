@@ -107,12 +107,21 @@ class Hub:
         self._recent.extend(scan.events)
         scan.events.clear()
         if frame:
-            values, readings = scan.values(), scan.snapshot.readings
-            self.frame = Frame(self.next_frame, wall_time, now, scan.state, values, {})
-            for name in (name for name, value in values.items() if value is None):
-                self.frame.doubts[name] = readings[name].quality if name in readings else "stale"
+            self.frame = self._frame(self.next_frame, wall_time)
             self.next_frame += 1
             items.append(self.frame)
         for feed in self._feeds:
             for item in items:
                 feed.put(item)
+
+    def present(self) -> Frame | None:
+        """Every value as of the last scan, however seldom frames are published. It has the latest frame's `seq`."""
+        last = self.frame
+        return last and self._frame(last.seq, last.time + self._scan.snapshot.time - last.elapsed)
+
+    def _frame(self, seq: int, wall_time: float) -> Frame:
+        snap, values = self._scan.snapshot, self._scan.values()
+        frame = Frame(seq, wall_time, snap.time, self._scan.state, values, {})
+        for name in (name for name, value in values.items() if value is None):
+            frame.doubts[name] = snap.readings[name].quality if name in snap.readings else "stale"
+        return frame

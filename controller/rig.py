@@ -14,7 +14,7 @@ from hal.units import Dimension
 
 S = TypeVar("S", bound=Section)
 
-_USUAL_UNITS = {units.MASS_FLOW: "kg/h", units.TEMPERATURE_RATE: "K/min", units.FRACTION: "%"}
+_USUAL_UNITS = {units.MASS_FLOW: "kg/h", units.TEMPERATURE_RATE: "K/min", units.FRACTION: "%", units.COUNT: "count"}
 
 
 class Rig(msgspec.Struct, frozen=True, kw_only=True):

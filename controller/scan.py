@@ -82,6 +82,8 @@ class Scan:
         dt = self.rig.general.scan if self._began is None else max(now - self.snapshot.time, 1e-6)
         warnings = dict(self.problems)
         snap = self.snapshot = Snapshot(now, dt, self._readings.judge(now, raw, warnings), self.guard.values)
+        if self._released and self.ready:  # nothing that could fail stands between the rig and its safe state
+            return self.guard.apply(snap, {}, self.interlocks.forced(self.alarms.standing))
         if not self.ready and not self._wake(snap, raw):
             # A run that may yet resume is not disturbed while the instruments are first read.
             return {} if self.interrupted and not self.interrupted.objection else self.guard.apply(snap, {}, {})
@@ -175,9 +177,8 @@ class Scan:
         if self.procedure:
             figures = {self.figure_dimensions[name].column(name): value for name, value in self.figures.items()}
             self.events.append(Event(self.snapshot.time, "end", ending, reason, figures))
+            self.figures = {name: value for name, value in self.figures.items() if name not in self.procedure.PASSING}
             self.procedure, self.ending = None, ending
-            # Totals stay on show; what only made sense while it ran does not.
-            self.figures = {k: v for k, v in self.figures.items() if k not in ("setpoint", "time_left", "stable")}
 
     def release(self) -> None:
         """Let go of every output without ending the run, because the process is about to exit."""

@@ -27,15 +27,15 @@ class Interlocks:
         for name, check in self.checks.items():
             settings = check.settings
             try:
-                cause = check.cause(snap)
+                cause, words = check.cause(snap), settings.message.rstrip(".")
             except Trip as lost:
-                cause = lost.message
+                cause, words = lost.message, f"The {name} interlock cannot see"
             # A `when` switch that cannot be read arms the interlock.
             if cause is None or (settings.when and snap.value(settings.when) == 0):
                 self._since.pop(name, None)
             elif snap.time - self._since.setdefault(name, snap.time) >= settings.delay or name in standing:
                 alarms = trips if settings.action == "trip" else warnings
-                alarms[name] = f"{settings.message.rstrip('.')}: {cause}" if settings.message else cause
+                alarms[name] = f"{words}: {cause}" if words else cause
 
     def forced(self, standing: Iterable[str]) -> dict[str, bool]:
         """The switches that these alarms hold. Where two disagree, off wins."""

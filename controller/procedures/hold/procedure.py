@@ -34,6 +34,7 @@ class Hold(Procedure[HoldSettings, HoldState]):
     State = HoldState
     ADJUSTABLE = ("setpoint", "warm_cylinders")
     FIGURES = gauge.FIGURES
+    PASSING = ("setpoint", "time_left", "gas_time_left", "co2_flow", "open_bank")
 
     def __init__(self, rig: Rig, memory: dict[str, float]) -> None:
         super().__init__(rig, memory)

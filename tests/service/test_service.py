@@ -1,0 +1,191 @@
+import asyncio
+import json
+import signal
+import subprocess
+
+import pytest
+
+from controller import rigfile
+from controller.description import describe
+from controller.hub import Hub
+from controller.scan import Scan
+from controller.service import edges, loop, sides
+from controller.simulation import make_twin
+from tests.processes import CRYOCTL, emulating, rows, running, wait_for
+from tests.service.unit import Unit
+
+NO_BROKER = ("--mqtt", "off")
+QUIET = ("--set", "mqtt.url=off", "--set", "http.listen=off")
+
+
+def gas_flows(plant):
+    return rows(plant.csv)[-1]["true_flow_kg_s"] > 0
+
+
+def test_an_operators_day_from_the_command_line(cli, tmp_path):
+    data = tmp_path / "data"
+
+    def do(*args, status=0):
+        result = cli(*args, "--data", data)
+        assert result.exit_code == status, result.output
+        return result.output
+
+    assert "No service is running" in do("status", status=1)
+    with running("run", "co2-chamber", "--twin", "--speed", 100, *NO_BROKER, data=data) as service:
+        assert "(simulated): idle" in do("status")
+        do("set", "setpoint", "-30", "degC")
+        assert "out of reach" in do("set", "hold.setpoint=-100 degC", status=2)
+        do("start")
+        assert "is running" in do("start", status=1)
+        service.until("hold")
+        assert json.loads(do("status", "--json"))["chamber_K"] == pytest.approx(243.15, abs=0.7)
+        do("fault", "sensor-open:chamber")
+        service.until("tripped")
+        assert "NO READING" in do("status")
+        assert "Still tripped" in do("ack", status=1)
+        do("fault", "mend:chamber")
+        service.until(lambda status: not any(alarm["present"] for alarm in status["alarms"]))
+        do("ack")
+        do("manual", "fan", "on", "--for", "10 min")
+        service.until(lambda status: status["values"]["fan"])
+        do("stop")
+        service.until("idle")
+        assert service.end(signal.SIGINT) == 0
+    assert ",hold," in do("export")
+    assert "Traceback" not in service.output
+
+
+def test_a_second_service_is_refused_and_safe_trips_the_first(cli, tmp_path):
+    data = tmp_path / "data"
+    with (
+        emulating("co2-chamber", tmp_path) as plant,
+        running("run", plant.rig, "--start", *NO_BROKER, data=data) as first,
+    ):
+        (copy := tmp_path / "copy.toml").write_text(plant.rig.read_text())
+        for args, words in (
+            ([plant.rig, "--data", tmp_path / "other"], "the port"),
+            ([copy, "--data", tmp_path / "other"], "the port"),
+            (["co2-chamber", "--twin", "--data", data], "the data folder"),
+        ):
+            second = subprocess.run([*CRYOCTL, "run", *args], capture_output=True, text=True, timeout=60)
+            assert second.returncode == 1
+            assert f"already using {words}" in second.stderr
+        wait_for(lambda: gas_flows(plant), "gas")
+        assert "Nothing was made safe" in cli("safe", plant.rig, "--data", tmp_path / "other").stderr
+        assert cli("safe", plant.rig, "--data", data).exit_code == 0
+        wait_for(lambda: not gas_flows(plant), "the gas to stop")
+        assert first.status()["state"] == "tripped"
+
+
+def test_a_killed_service_is_made_safe_even_if_its_rig_file_has_since_been_broken(tmp_path):
+    """The controller is killed or stopped, and the heater stays at full power."""
+    with emulating("co2-chamber", tmp_path, *QUIET) as plant, Unit(plant.rig, tmp_path / "data") as unit:
+        assert "READY" in unit.messages[0]
+        unit.service.ask("start")
+        unit.service.until("purge")
+        wait_for(lambda: gas_flows(plant), "gas")
+        good = plant.rig.read_text()
+        plant.rig.write_text(good + "half an edit")
+        unit.service.popen.kill()
+        assert "as it was when the service last started" in unit.clean_up()
+        wait_for(lambda: not gas_flows(plant), "the gas to stop")
+        plant.rig.write_text(good)
+        unit.restart()
+        wait_for(lambda: gas_flows(plant), "the hold to resume")
+        unit.service.end(signal.SIGINT)  # Ctrl-C ends the run for good
+        unit.clean_up()
+        unit.restart()
+        assert unit.service.status()["state"] == "idle"
+
+
+def test_safe_says_which_outputs_it_could_not_reach(cli, tmp_path):
+    result = cli("safe", "co2-chamber", "--data", tmp_path)
+    assert result.exit_code == 1
+    assert "could not be made safe" in result.stderr
+    assert "solenoid" in result.stderr
+
+
+def test_control_goes_on_with_no_disk(tmp_path):
+    """The power fails, or the SD card fills."""
+    (tmp_path / "file").touch()
+    command = [*CRYOCTL, "demo", "--speed", "200", "--data", tmp_path / "file/data", *QUIET]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as demo:
+        try:
+            lines = []
+            while not ("state hold" in (log := "".join(lines)) and "warning store" in log):
+                lines.append(demo.stderr.readline())
+                assert lines[-1], log
+        finally:
+            demo.terminate()
+            demo.communicate()
+    assert demo.returncode == 0
+
+
+@pytest.mark.parametrize("args", [["--speed", "5"], ["--twin", "--speed", "0"], ["--twin", "--speed", "nan"]])
+def test_speed_needs_a_twin_and_a_sensible_number(cli, tmp_path, args):
+    assert cli("run", "co2-chamber", "--data", tmp_path, *args).exit_code == 2
+
+
+@pytest.fixture
+def parts(tmp_path):
+    file = rigfile.load("co2-chamber")
+    scan = Scan(file.rig)
+    return file, scan, Hub(file, scan, describe(scan, True, {}), tmp_path)
+
+
+def test_a_port_task_that_hangs_shows_in_health_and_starves_the_watchdog(parts, monkeypatch):
+    """One task dies or hangs while the service looks healthy."""
+    _, scan, hub = parts
+    said, clock = [], [100.0]
+    monkeypatch.setattr(loop.systemd, "notify", said.append)
+    monkeypatch.setattr(sides.time, "monotonic", lambda: clock[0])
+    side = sides.Instruments(scan, 0.0)  # its tasks are never run
+    service = loop.Service(hub, scan, side, None, start=False)
+    for fed in (1, 1):
+        service._scan()
+        service._feed_watchdog()
+        assert len(said) == fed
+        clock[0] += 20
+    assert hub.health["ports_stalled"] == 3
+    assert "stopped making progress" in scan.alarms.standing["instrument:io"].message
+
+
+async def test_an_edge_that_dies_raises_an_alarm_and_is_started_again(parts, monkeypatch):
+    _, scan, hub = parts
+    monkeypatch.setattr(edges, "RETRY", 0.0)
+    seen = []
+
+    async def serve():
+        seen.append(dict(scan.problems))
+        if len(seen) == 1:
+            raise OSError("no route")
+
+    await edges.keep_alive(hub, "MQTT", serve)
+    assert "no route" in seen[1]["edge:mqtt"]
+    assert scan.problems == {}
+
+
+async def test_a_scan_that_fails_still_leaves_the_outputs_safe(parts, monkeypatch):
+    file, scan, hub = parts
+    side = sides.Simulated(scan, make_twin(file), speed=1000)
+    monkeypatch.setattr(edges, "run", lambda hub, numbered: asyncio.Event().wait())
+    monkeypatch.setattr(loop.signal, "signal", lambda *args: None)
+    evaluate = scan.interlocks.evaluate
+    monkeypatch.setattr(scan.interlocks, "evaluate", lambda *args: 1 / 0 if side.twin.time > 30 else evaluate(*args))
+    with pytest.raises(ZeroDivisionError):
+        await loop.Service(hub, scan, side, None, start=True).run()
+    assert side.twin.truth()["true_co2_used_kg"] > 0
+    assert not any(side.twin.hal.outputs.values())
+
+
+def test_a_wall_clock_that_jumps_moves_no_timer(parts, monkeypatch):
+    """A Pi has no clock battery, and the wall clock jumps by hours either way."""
+    _, scan, _ = parts
+    clock = [50.0]
+    monkeypatch.setattr(sides.time, "monotonic", lambda: clock[0])
+    side = sides.Instruments(scan, 0.0)
+    for wall in (1e9, 1e9 + 36_000, 1e9 - 36_000):
+        monkeypatch.setattr(sides.time, "time", lambda wall=wall: wall)
+        clock[0] += 0.5
+        side.scan()
+        assert (scan.snapshot.dt, side.wall_time()) == (0.5, wall)

@@ -1,0 +1,101 @@
+"""The controller is killed or stopped, and the heater stays at full power: here, in every state, it must not.
+
+`emulate` keeps the plant alive, and times are read off its clock.
+"""
+
+import re
+import signal
+import time
+from itertools import pairwise
+
+import pytest
+
+from controller.record.reader import Reader
+from controller.record.settings import RecordSettings
+from tests.processes import emulating, rows, wait_for
+from tests.service.unit import WATCHDOG, Unit
+
+pytestmark = [
+    pytest.mark.acceptance,
+    pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM, signal.SIGSTOP], ids=lambda how: how.name),
+]
+QUIET = ("--set", "mqtt.embedded_port=0", "--set", "http.listen=127.0.0.1:0")
+
+
+def logged(service):
+    return re.findall(r"^[\d:]{8} (state|trip|start|end|gap) ([\w:-]+): ", service.output, re.MULTILINE)
+
+
+def now(plant):
+    return rows(plant.csv)[-1]["time_s"]
+
+
+def interrupt(unit, plant, state, how, is_safe, gap=0.0):
+    """Signal the service in this state, follow the unit's steps, and return the plant's time of the restart."""
+    service = unit.service
+    service.until(state, timeout=600)
+    told = logged(service)
+    wait_for(lambda: stored(unit)[-len(told) :] == told or logged(service) != told, "the store", timeout=5)
+    signalled, wall = now(plant), time.time()
+    service.popen.send_signal(how)
+    unit.clean_up()
+    assert unit.watchdog_fired == (how == signal.SIGSTOP)
+    struck = [name for kind, name in logged(service) if kind == "state"][-1]
+
+    safe = wait_for(
+        lambda: next((row for row in rows(plant.csv) if row["time_s"] > signalled and is_safe(row)), None), "safety"
+    )
+    assert safe["time_s"] - signalled <= WATCHDOG
+    with Reader(unit.data) as store:
+        frames = store.frames(0, 100_000)
+    assert stored(unit)[: len(told)] == told
+    if wall - unit.began > RecordSettings().flush + 1:
+        assert wall - max(frame.time for frame in frames) <= RecordSettings().flush + 1
+
+    wait_for(lambda: now(plant) >= signalled + gap - 1, "the gap")
+    unit.restart()
+    return struck == state, signalled
+
+
+def stored(unit):
+    with Reader(unit.data) as store:
+        return [(e.kind, e.name) for e in store.events(0, 10_000) if e.kind in ("state", "trip", "start", "end", "gap")]
+
+
+def test_the_hold(tmp_path, how):
+    def gas_is_off(row):
+        return not (row["solenoid"] or row["cylinder_valve"] or row["machine_permit"] or row["true_flow_kg_s"])
+
+    with emulating("co2-chamber", tmp_path, *QUIET) as plant, Unit(plant.rig, tmp_path / "data") as unit:
+        unit.service.ask("start")
+        for state in ("checking", "purge", "pull-down", "soak"):
+            assert interrupt(unit, plant, state, how, gas_is_off)[0]
+        hit, signalled = interrupt(unit, plant, "hold", how, gas_is_off, gap=10.0)
+        assert hit
+        unit.service.until("hold", timeout=400)
+        errors = [(row["time_s"] - signalled, abs(row["true_chamber_K"] - 218.15)) for row in rows(plant.csv)]
+        assert max(after for after, error in errors if error > 0.5) <= 120
+        unit.service.ask("stop")
+        assert interrupt(unit, plant, "shutdown", how, gas_is_off)[0]
+        assert unit.service.until("stopped")["ending"] == "stopped"
+        assert gas_is_off(rows(plant.csv)[-1])
+        assert [kind for kind, _ in stored(unit) if kind in ("trip", "gap")] == ["gap"] * 6
+
+
+def test_the_cycle(tmp_path, how):
+    """The service restarts with current in the magnet."""
+
+    def nothing_is_driven(row):
+        return not (row["sink_heater_W"] or row["magnet_target_A"])
+
+    # A weak cooler makes the gate wait, and a warm sink makes the settling last, so that both can be caught.
+    weak = ("--fault", "cooler-degraded:0.7@0s", "--set", "twin.sink_start=24 K")
+    with emulating("magnetic-liquefier", tmp_path, *QUIET, *weak) as plant, Unit(plant.rig, tmp_path / "data") as unit:
+        unit.service.ask("start")
+        for state in ("settle", "gate", "magnetise", "reject", "demagnetise", "absorb"):
+            assert any(interrupt(unit, plant, state, how, nothing_is_driven)[0] for _ in range(3))
+        assert "trip" not in [kind for kind, _ in stored(unit)]
+        table = rows(plant.csv)
+    assert max(row["true_field_T"] for row in table) > 2
+    for before, after in pairwise(table):
+        assert abs(after["true_field_T"] - before["true_field_T"]) <= 0.3601 * (after["time_s"] - before["time_s"])
