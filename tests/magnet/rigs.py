@@ -22,8 +22,8 @@ TWO_CONTACTS = {
 _GAS_GAP = 'kind="gas-gap", getter="getter", closed_above="30 K", open_below="15 K", travel="8 s", timeout="20 s"'
 _GETTER = {
     "inputs.getter": '{instrument="thermometers", point="D", unit="K"}',
-    "outputs.getter_heater": '{instrument="thermometers", point={output=2, resistance="50 ohm", limit_input="D", limit="60 K"}, '
-    'unit="W", max="0.1 W"}',
+    "outputs.getter_heater": '{instrument="thermometers", point={output=2, resistance="50 ohm", '
+    'limit_input="D", limit="60 K"}, unit="W", max="0.1 W"}',
 }
 GAS_GAP = {**_GETTER, "switches.reject": f'{{{_GAS_GAP}, conductance="0.34 W/K", drive="getter_heater"}}'}
 COLD_GAS_GAP = {**_GETTER, "switches.absorb": f'{{{_GAS_GAP}, conductance="6 W/K", drive="getter_heater"}}'}

@@ -5,7 +5,6 @@ from contextlib import suppress
 from random import Random
 
 import pytest
-from pytest import approx
 
 from hal.errors import BadInput, Refused
 from tests.magnet.rigs import SCHEDULES, STAGES, VARIANTS
@@ -123,4 +122,4 @@ def test_readings_and_commands_that_arrive_late_cost_little(liquefier, monkeypat
     run.advance("20 s").coldest_sink = 300.0
     assert run.cycles(4).power > power
     assert run.metering_error < 0.1
-    assert run.rig["cooler_health"] == approx(1.0, abs=0.05)
+    assert run.rig["cooler_health"] == pytest.approx(1.0, abs=0.05)

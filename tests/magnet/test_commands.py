@@ -3,7 +3,6 @@
 import json
 
 import pytest
-from pytest import approx
 
 from controller.physics.refrigerant import Garnet
 from tests.magnet.rigs import RIG
@@ -15,8 +14,8 @@ GRID = [f"{t},{b},{Garnet().entropy(t, b).value:.4f}" for t in range(16, 36) for
 
 def test_model_carnot_gives_the_corners_and_draws_them(cli, tmp_path):
     result = json.loads(cli("model", "carnot", "--json", "--plot", tmp_path / "ts.svg").stdout)
-    assert result["ideal_heat_J"] == approx(41.1, rel=0.01)
-    assert result["corner_fields_T"] == approx([0, 2.20, 5, 3.65], abs=0.02)
+    assert result["ideal_heat_J"] == pytest.approx(41.1, rel=0.01)
+    assert result["corner_fields_T"] == pytest.approx([0, 2.20, 5, 3.65], abs=0.02)
     assert "Entropy (J/K)" in (tmp_path / "ts.svg").read_text()
     assert "lifts 27.8 J" in cli("model", "carnot", "--set", "carnot.crystal.debye=382 K").stdout
 
@@ -40,7 +39,7 @@ def test_a_table_may_come_from_a_european_spreadsheet(cli, tmp_path):
     text = "\r\n".join(["Measured in May", HEADER, *reversed(GRID)]).replace(",", ";").replace(".", ",")
     (tmp_path / "s.csv").write_text(text, encoding="utf-16")
     result = cli("model", "carnot", "--json", "--set", f"carnot.crystal.table={tmp_path / 's.csv'}")
-    assert json.loads(result.stdout)["ideal_heat_J"] == approx(41.1, rel=0.01)
+    assert json.loads(result.stdout)["ideal_heat_J"] == pytest.approx(41.1, rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """The three schedules in closed loop, judged on the twin's true values."""
 
 import pytest
-from pytest import approx
 
 from controller.physics.refrigerant import Garnet
 from hal.errors import BadInput
@@ -11,8 +10,10 @@ TRIANGLE, MAX_POWER = {"carnot.schedule": "triangle"}, {"carnot.schedule": "max-
 
 
 def test_with_an_instant_switch_the_triangle_gives_the_calibrated_power_in_both_cases(liquefier):
-    assert liquefier(TRIANGLE | INSTANT).cycles(5).power == approx(0.402, rel=0.02)
-    assert liquefier(TRIANGLE | INSTANT | CASE_B | {"carnot.hold": "52 s"}).cycles(2).power == approx(0.403, rel=0.02)
+    assert liquefier(TRIANGLE | INSTANT).cycles(5).power == pytest.approx(0.402, rel=0.02)
+    assert liquefier(TRIANGLE | INSTANT | CASE_B | {"carnot.hold": "52 s"}).cycles(2).power == pytest.approx(
+        0.403, rel=0.02
+    )
 
 
 def test_max_power_gives_twice_the_triangle(liquefier):
@@ -44,7 +45,7 @@ def test_the_isothermal_stages_are_isothermal(liquefier, vary):
             if inside(run.advance(0.2).rig["true_field_T"]) and run.rig.state == stage:
                 seen.append(run.rig["true_crystal_K"])
         assert len(seen) > 10
-        assert seen == approx([isotherm] * len(seen), abs=0.15)
+        assert seen == pytest.approx([isotherm] * len(seen), abs=0.15)
 
 
 def test_the_supply_is_given_about_one_new_rate_a_second_at_most(liquefier):
@@ -58,25 +59,44 @@ def test_the_supply_is_given_about_one_new_rate_a_second_at_most(liquefier):
 def test_each_cycle_publishes_its_figures(liquefier):
     run = liquefier().cycles(2)
     rig, note = run.rig, run.notes("cycle")[-1]
-    assert rig["cooling_power"] == note.data["cooling_power_W"] == approx(run.power, rel=0.03)
-    assert rig["heat_rejected"] == approx(run.laps[1].rejected - run.laps[0].rejected, rel=0.03)
-    assert rig["carnot_fraction"] == approx(run.carnot_fraction, abs=0.05)
-    assert rig["liquefaction"] == approx(run.power / 446e3, rel=0.03)
-    assert rig["total_lifted"] == approx(rig["true_heat_lifted_J"], rel=0.03)
-    assert rig["entropy"] == approx(0.7 * Garnet().entropy(rig["true_crystal_K"], 0.0).value, abs=0.2)
-    assert (rig["cycles"], rig["gate_wait"], rig["cooler_health"]) == (2, 0, approx(1.0, abs=0.02))
-    assert note.message.startswith("Cycle 2 lifted 37.")
+    assert rig["cooling_power"] == note.data["cooling_power_W"] == pytest.approx(run.power, rel=0.03)
+    assert rig["heat_rejected"] == pytest.approx(run.laps[1].rejected - run.laps[0].rejected, rel=0.03)
+    assert rig["carnot_fraction"] == pytest.approx(run.carnot_fraction, abs=0.05)
+    assert rig["liquefaction"] == pytest.approx(run.power / 446e3, rel=0.03)
+    assert rig["total_lifted"] == pytest.approx(rig["true_heat_lifted_J"], rel=0.03)
+    assert rig["entropy"] == pytest.approx(0.7 * Garnet().entropy(rig["true_crystal_K"], 0.0).value, abs=0.2)
+    assert (rig["cycles"], rig["gate_wait"], rig["cooler_health"]) == (2, 0, pytest.approx(1.0, abs=0.02))
+    assert note.message.startswith(f"Cycle 2 lifted {rig['heat_lifted']:.1f} J")
 
 
 @pytest.mark.parametrize("seed", [1, 5])
 def test_the_plant_is_measured_and_not_taken_from_the_rig_file(liquefier, seed):
     run = liquefier(MAX_POWER, vary="30%", seed=seed).cycles(4)
     true, found = run.rig._twin.plant, run.rig._scan.procedure._plant
-    assert true.reject.conductance != approx(0.34, rel=0.1)
-    assert found.terms.reject == approx(true.reject.conductance, rel=0.05)
-    assert found.crystal.response(25.0, 3.0) == approx(true.crystal.response(25.0, 3.0), rel=0.05)
-    assert found.travel == approx(true.reject.travel, abs=0.15)
-    assert run.rig["cooler_health"] == approx(true.strength, abs=0.03)
+    assert true.reject.conductance != pytest.approx(0.34, rel=0.1)
+    assert found.terms.reject == pytest.approx(true.reject.conductance, rel=0.05)
+    assert found.crystal.response(25.0, 3.0) == pytest.approx(true.crystal.response(25.0, 3.0), rel=0.05)
+    assert found.travel == pytest.approx(true.reject.travel, abs=0.15)
+    assert run.rig["cooler_health"] == pytest.approx(true.strength, abs=0.03)
+
+
+@pytest.mark.acceptance
+@pytest.mark.parametrize("travel", ["1 s", "0 s"])
+@pytest.mark.parametrize("case", ["A", "B"])
+def test_both_cases_side_by_side(liquefier, case, travel):
+    runs = {}
+    for schedule in SCHEDULES:
+        settings = {"carnot.schedule": schedule, "switches.reject.travel": travel}
+        if case == "B":
+            settings |= CASE_B | {
+                "carnot.reject_drop": "2 K",
+                "carnot.hold": "52 s" if schedule == "triangle" else "0 s",
+            }
+        run = runs[schedule] = liquefier(settings).cycles(10)
+        print(f"{case}, {travel}, {schedule}: {run.power:.3f} W, {run.carnot_fraction:.0%}, {run.metering_error:.1%}")
+        assert run.metering_error < 0.1
+    assert max(runs, key=lambda name: runs[name].power) == "max-power"
+    assert max(runs, key=lambda name: runs[name].carnot_fraction) == "carnot"
 
 
 @pytest.mark.acceptance
@@ -86,10 +106,15 @@ def test_max_power_beats_the_triangle_on_a_plant_that_it_does_not_know(liquefier
         liquefier({"carnot.schedule": schedule}, vary="30%", seed=seed).cycles(6)
         for schedule in ("max-power", "triangle", "carnot")
     )
+    errors = ", ".join(f"{run.metering_error:.1%}" for run in (best, carnot, baseline))
+    print(
+        f"seed {seed}: {best.power / baseline.power:.2f} times the triangle; the worst cycles are metered to {errors}"
+    )
+    assert max(best.metering_error, carnot.metering_error) < 0.1
     assert best.power >= 1.7 * baseline.power
     for run in (best, baseline, carnot):
         assert run.warmest_sink <= 22.0
-        assert run.rig["total_lifted"] == approx(run.rig["true_heat_lifted_J"], rel=0.1)
+        assert run.rig["total_lifted"] == pytest.approx(run.rig["true_heat_lifted_J"], rel=0.1)
 
 
 @pytest.mark.parametrize("schedule", SCHEDULES)

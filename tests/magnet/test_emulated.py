@@ -7,7 +7,6 @@ from tests.processes import emulating, rows, running
 # A 60 A, 5 V supply needs another coil: the same field and ramp, from fewer amperes.
 SMALLER_SUPPLY = {
     "instruments.supply.driver": "lakeshore625",
-    "instruments.supply.port": "/dev/serial/by-id/lakeshore625",
     "instruments.supply.current_limit": "60 A",
     "instruments.supply.voltage_limit": "5 V",
     "magnet.current_limit": "60 A",

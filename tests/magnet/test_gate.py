@@ -1,7 +1,6 @@
 """The ramp gate, with a cooler that cannot keep up."""
 
 import pytest
-from pytest import approx
 
 from controller.procedures.carnot import Carnot
 from tests.magnet.rigs import SCHEDULES
@@ -35,7 +34,7 @@ def test_it_lowers_the_peak_field_of_a_fixed_rate_sweep_and_says_why(liquefier):
     assert "against a limit of 22 K, with the cooler at 8% of its model" in run.rig.reason
     assert f"lowering the peak field to {run.rig['peak_field']:.2f} T" in run.rig.reason
     run.until("demagnetise")
-    assert run.rig["true_field_T"] == approx(run.rig["peak_field"], abs=0.1)
+    assert run.rig["true_field_T"] == pytest.approx(run.rig["peak_field"], abs=0.1)
     assert run.rig["peak_field"] < 4.5
 
 
@@ -43,7 +42,7 @@ def test_it_spreads_a_wait_along_an_isothermal_ramp(liquefier):
     run = degraded(liquefier, 0.92).cycles(1)
     run.until("reject")
     assert f"waiting {run.rig['gate_wait']:.0f} s along the ramp" in run.rig.reason
-    assert run.notes("gate")[-1].data == {"wait_s": run.rig["gate_wait"], "peak_field_T": approx(5.0)}
+    assert run.notes("gate")[-1].data == {"wait_s": run.rig["gate_wait"], "peak_field_T": pytest.approx(5.0)}
 
 
 def test_it_waits_for_a_warm_sink_and_says_for_how_long(liquefier):
@@ -51,7 +50,7 @@ def test_it_waits_for_a_warm_sink_and_says_for_how_long(liquefier):
     run.until(lambda: run.rig.state == "gate" and run.rig["gate_wait"])
     foretold = run.rig["gate_wait"]
     assert f"waiting {foretold:.0f} s for it to cool" in run.rig.reason
-    assert run.until("magnetise") == approx(foretold, abs=0.5)
+    assert run.until("magnetise") == pytest.approx(foretold, abs=0.5)
 
 
 @pytest.mark.parametrize("schedule", SCHEDULES)
@@ -116,3 +115,13 @@ def test_the_gate_lifts_as_much_as_the_best_fixed_thresholds(liquefier, monkeypa
     assert gated.warmest_sink <= LIMIT
     assert gated.coldest_sink >= 20.3
     assert power >= max(rivals.values()) > 0.1
+
+
+@pytest.mark.acceptance
+@pytest.mark.parametrize("seed", range(18))
+def test_the_gate_keeps_the_limit_on_a_plant_that_it_does_not_know(liquefier, seed):
+    run = liquefier({"carnot.schedule": SCHEDULES[seed % 3]}, vary="30%", seed=seed).advance(20.0 + 3 * seed)
+    run.rig.fault(f"cooler-degraded:{(0.85, 0.95)[seed % 2]}")
+    run.cycles(len(run.laps) + 4)
+    assert run.warmest_sink <= LIMIT
+    assert run.rig["heat_lifted"] > 1.0

@@ -1,7 +1,6 @@
 """The guard's rules for the magnet, the heat switches and the hydrogen."""
 
 import pytest
-from pytest import approx
 
 from hal.errors import Refused
 from tests.magnet.rigs import GAS_GAP, RANGES, RIG, STAGES, TWO_CONTACTS, UNUSED
@@ -34,7 +33,7 @@ def test_a_standing_trip_never_blocks_the_ramp_down(liquefier, channel, reading,
     run.advance("0.2 s")
     assert run.rig.state == "tripped"
     assert alarm in run.rig.alarms
-    assert run.until(lambda: run.rig["true_current_A"] < 0.01) == approx(150 / 10.8, abs=0.3)
+    assert run.until(lambda: run.rig["true_current_A"] < 0.01) == pytest.approx(150 / 10.8, abs=0.3)
     run.ends_safe()
 
 
@@ -42,7 +41,7 @@ def test_a_quench_latches_until_the_supply_is_cleared_and_the_operator_has_ackno
     run = charged(liquefier)
     run.rig.fault("quench")
     run.ends_safe()
-    assert list(run.rig.alarms)[0] == "quench"
+    assert "has quenched" in run.rig.reason
     run.advance("10 min")
     with pytest.raises(Refused, match="clear the quench on the supply"):
         run.rig.command("ack")
@@ -66,7 +65,7 @@ def test_a_supply_that_does_not_move_trips_on_its_measured_current(liquefier):
     run = liquefier()
     run.rig.fault("stuck:magnet_target")
     run.until("magnetise")
-    assert run.until("tripped") == approx(10.0, abs=1.0)
+    assert run.until("tripped") == pytest.approx(10.0, abs=1.0)
     assert "on its way to 150 A" in run.rig.alarms["magnet:stalled"]
 
 
@@ -76,7 +75,7 @@ def test_a_stop_never_steps_the_current(liquefier, stage):
     run.until(stage)
     run.advance("1 s").rig.command("stop")
     run.advance("0.2 s")
-    assert (run.rig.actual("magnet_target"), run.rig.actual("magnet_rate")) == (0, approx(3.0))
+    assert (run.rig.actual("magnet_target"), run.rig.actual("magnet_rate")) == (0, pytest.approx(3.0))
     run.ends_safe()
     assert run.rig.ending == "stopped"
 
@@ -94,7 +93,9 @@ def test_whatever_is_left_in_the_supply_breaks_no_limit_if_the_service_is_killed
         old, key = target, (rig["true_field_rate_T_s"] > 0, rig["true_field_T"] // 2)
         fastest[key] = max(fastest.get(key, 0.0), abs(rig["true_field_rate_T_s"]))
     if schedule == "triangle":
-        assert fastest == approx({(up, n): rate for up in (False, True) for n, rate in enumerate((0.36, 0.2, 0.1))})
+        assert fastest == pytest.approx(
+            {(up, n): rate for up in (False, True) for n, rate in enumerate((0.36, 0.2, 0.1))}
+        )
 
 
 def test_a_manual_move_is_held_to_the_limits_and_ramps_down_when_it_is_let_go(liquefier):
@@ -103,7 +104,7 @@ def test_a_manual_move_is_held_to_the_limits_and_ramps_down_when_it_is_let_go(li
     )
     run.rig.command("manual", output="magnet_target", value="200 A", duration="1 min")
     run.advance("59 s")
-    assert run.rig["true_current_A"] == approx(150.0)
+    assert run.rig["true_current_A"] == pytest.approx(150.0)
     assert "150 A" in run.rig._scan.status().blocked["magnet_target"]
     run.advance("2 s").rig.command("manual", output="magnet_rate", value="0.01 A/s", duration="5 min")
     run.ends_safe()
@@ -112,7 +113,7 @@ def test_a_manual_move_is_held_to_the_limits_and_ramps_down_when_it_is_let_go(li
 def test_the_rate_is_cut_to_keep_within_the_voltage_limit(liquefier):
     run = liquefier({"magnet.inductance": "1 H", "instruments.supply.voltage_limit": "20 V"})
     run.until(lambda: run.rig["true_field_T"] > 1)
-    assert run.rig["true_voltage_V"] == approx(5.4, abs=0.1)
+    assert run.rig["true_voltage_V"] == pytest.approx(5.4, abs=0.1)
     run.cycles(1)
 
 

@@ -2,7 +2,6 @@
 
 import msgspec
 import pytest
-from pytest import approx
 
 from controller import checkpoint
 from controller.scan import Scan
@@ -42,11 +41,11 @@ def test_a_killed_run_carries_on_with_no_step_and_no_switch_move(liquefier, sett
     left = restart(run, save(run), gap=0.6)
     for output in ("magnet_target", "reject_switch", "heater_relay", "compressor"):
         moved_on = (stage, output) == ("magnetise", "reject_switch")
-        assert moved_on or run.rig.actual(output) == approx(left[output]), output
-    assert run.rig.actual("sink_heater") == approx(left["sink_heater"], abs=2.5)
+        assert moved_on or run.rig.actual(output) == pytest.approx(left[output]), output
+    assert run.rig.actual("sink_heater") == pytest.approx(left["sink_heater"], abs=2.5)
     assert run.rig.state in STAGES
     assert run.cycles(2).rig["cooling_power"] > 0.55
-    assert run.rig["total_lifted"] == approx(run.rig["true_heat_lifted_J"], rel=0.1)
+    assert run.rig["total_lifted"] == pytest.approx(run.rig["true_heat_lifted_J"], rel=0.1)
     assert not run.rig.alarms
 
 

@@ -9,6 +9,7 @@ Over any stretch of time, the heat that the bare refrigerant gained is linear in
 least-squares fit, which starts from the rig file's figures.
 """
 
+from operator import mul
 from typing import NamedTuple
 
 import msgspec
@@ -73,14 +74,15 @@ class Estimator:
             self.evidence.travel = (self.travel + snap.time - self._sent - snap.dt / 2) / 2
             self._sent = None
 
-    def observe(self, dt: float, terms: Terms, gained: float) -> None:
-        """`terms` are what each unknown is multiplied by, over the last `dt`."""
+    def observe(self, dt: float, terms: Terms, gained: float) -> float:
+        """`terms` are what each unknown is multiplied by, over the last `dt`. Returns the joules unexplained."""
         self._row = row = [total + part for total, part in zip(self._row, (*terms, gained), strict=True)]
         self._elapsed += dt
         if self._elapsed >= WINDOW:
             for sums, factor in zip(self.evidence.sums, row, strict=False):
                 sums[:] = [total + factor * part for total, part in zip(sums, row, strict=True)]
             self._row, self._elapsed = [0.0] * _COLUMNS, 0.0
+        return gained - sum(map(mul, terms, self.terms), 0.0)
 
     def fit(self) -> None:
         """Once a cycle."""

@@ -24,7 +24,7 @@ class View(NamedTuple):
     reject_contact: float
     absorb_contact: float
     lifted: float
-    """Joules, from the entropy that it gained. This needs no figure for the cold switch."""
+    """Joules, by its heat balance. An error in the cold switch's conductance cancels out of this."""
     pushed: float
     """Kelvin-seconds across the closed reject switch."""
 
@@ -44,41 +44,44 @@ class Observer:
     ) -> None:
         self._settings, self._magnet, self._switches, self._estimator = settings, magnet, switches, estimator
         self._seen: _Seen | None = None
-        self._field = self._age = self._rate = 0.0
+        self._contacts = 0.0, 0.0
+        self._field = self._age = 0.0
+        self._ordering = 0.0
+        """W/K: the entropy that the sweep was driving out, a scan ago."""
 
     def look(self, snap: Snapshot) -> View:
-        settings, fit, dt = self._settings, self._estimator.terms, snap.dt
+        settings, switches, fit, dt = self._settings, self._switches, self._estimator.terms, snap.dt
         was, now, field = self._follow(snap)
         mean, warmed = (was.temperature + now.temperature) / 2, now.temperature - was.temperature
-        amount, cubed = settings.crystal.amount, (mean / settings.hot) ** 3
+        sink, amount, cubed = snap.need(settings.sink.thermometer), settings.crystal.amount, (mean / settings.hot) ** 3
         entropy, per_kelvin, per_tesla = settings.crystal.crystal.refrigerant.entropy(mean, (was.field + now.field) / 2)
-        gained = amount * mean * (per_kelvin * warmed + per_tesla * (now.field - was.field))
-        sink = snap.need(settings.sink.thermometer)
-        above_sink = self._switches.reject.across(mean - sink)
-        pushed = above_sink * now.reject_contact * dt
-        pulled = self._switches.absorb.across(settings.cold - mean) * now.absorb_contact * dt
-        extra = fit.addenda + fit.lattice * cubed
-        capacity, release = max(amount * mean * per_kelvin + extra, 1e-6), -amount * mean * per_tesla
-        rate = (now.field - was.field) / dt
-        jolt = release * (rate - self._rate) - fit.reject * above_sink * (now.reject_contact - was.reject_contact)
-        self._rate = rate
-        self._estimator.observe(dt, Terms(-warmed, -cubed * warmed, -pushed, pulled, -jolt), gained)
+        bare, release = amount * mean * per_kelvin, -amount * mean * per_tesla
+        released, above_sink = release * (now.field - was.field), switches.reject.across(mean - sink)
+        pushed = above_sink * (was.reject_contact + now.reject_contact) / 2 * dt
+        pulled = switches.absorb.across(settings.cold - mean) * (was.absorb_contact + now.absorb_contact) / 2 * dt
+        # The change in the power that drives the crystal, which a wrong lag would show too early or too late.
+        jolt = (
+            released / dt - mean * self._ordering - fit.reject * above_sink * (now.reject_contact - was.reject_contact)
+        )
+        self._ordering = released / dt / mean
+        terms = Terms(-warmed, -cubed * warmed, -pushed, pulled, -jolt)
+        unexplained = self._estimator.observe(dt, terms, bare * warmed - released)
+        cold_side = mean < settings.cold + NEAR_COLD or bool(switches.absorb.drive and now.absorb_contact > 0.01)
+        capacity = max(bare + fit.addenda + fit.lattice * cubed, 1e-6)
         # What has happened that the thermometer has yet to show.
         unseen = settings.thermometer_lag + self._age
         ahead = release * (field - now.field) + (fit.absorb * pulled - fit.reject * pushed) * unseen / dt
-        stiffness = fit.absorb * unseen / 2 if pulled else 0.0
-        cold_side = mean < settings.cold + NEAR_COLD or bool(self._switches.absorb.drive and now.absorb_contact > 0.01)
         return View(
-            now.temperature + ahead / (capacity + stiffness),
-            sink,
-            field,
-            capacity,
-            release,
-            amount * entropy + fit.lattice * cubed / 3,
-            _contact(self._switches.reject, snap),
-            _contact(self._switches.absorb, snap),
-            gained + extra * warmed + fit.reject * pushed + fit.lag * jolt if cold_side else 0.0,
-            pushed,
+            temperature=now.temperature + ahead / (capacity + fit.absorb * unseen / 2 * bool(pulled)),
+            sink=sink,
+            field=field,
+            capacity=capacity,
+            release=release,
+            entropy=amount * entropy + fit.lattice * cubed / 3,
+            reject_contact=_contact(switches.reject, snap),
+            absorb_contact=_contact(switches.absorb, snap),
+            lifted=fit.absorb * pulled + unexplained if cold_side else 0.0,
+            pushed=pushed,
         )
 
     def _follow(self, snap: Snapshot) -> tuple[_Seen, _Seen, float]:
@@ -86,8 +89,13 @@ class Observer:
         temperature = snap.need(thermometer)
         contacts = _contact(self._switches.reject, snap), _contact(self._switches.absorb, snap)
         if self._seen is None:
-            self._seen, self._field = _Seen(temperature, field, *contacts), field
+            self._seen, self._field, self._contacts = _Seen(temperature, field, *contacts), field, contacts
         was = self._seen
+        # A contact parts on a scan, when it is told to, but is made at some moment between two.
+        during = [
+            min(contact, (contact + before) / 2) for contact, before in zip(contacts, self._contacts, strict=True)
+        ]
+        self._contacts = contacts
         self._age += 0.1 * (snap.time - snap.readings[thermometer].time - self._age)
         lag = self._settings.thermometer_lag + self._age
         kept = math.exp(-snap.dt / lag) if lag > 0 else 0.0
@@ -96,8 +104,8 @@ class Observer:
         self._seen = _Seen(
             temperature,
             max(lagging, 0.0),
-            contacts[0] + (was.reject_contact - contacts[0]) * kept,
-            contacts[1] + (was.absorb_contact - contacts[1]) * kept,
+            during[0] + (was.reject_contact - during[0]) * kept,
+            during[1] + (was.absorb_contact - during[1]) * kept,
         )
         return was, self._seen, field
 
