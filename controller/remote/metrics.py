@@ -50,7 +50,7 @@ def _rig(description: Description, status: Status) -> Iterator[Family]:
 
 def _channels(description: Description, frame: Frame) -> Iterator[Family]:
     channels = description.channels
-    yield "frames_total", "Frames published. It stands still if the scan does.", [({}, frame.seq)]
+    yield "frames_total", "Frames published.", [({}, frame.seq)]
     yield (
         "channel_info",
         "Each channel's name for people.",

@@ -98,7 +98,7 @@ class Live:
 
     def _message(self, samples: list[Sample], events: list[Event], **more: Any) -> bytes:
         status = self._hub.status()
-        body = {"status": status, "frame": self._hub.frame, "samples": samples, "events": events}
+        body = {"status": status, "frame": self._hub.present(), "samples": samples, "events": events}
         return b"data: " + msgspec.json.encode({**body, "settings": _settings(self._hub, status), **more}) + b"\n\n"
 
 

@@ -125,7 +125,7 @@ class Routes:
 
     async def _metrics(self, request: web.Request) -> web.Response:
         hub = self._hub
-        text = metrics.render(hub.description, hub.status(), hub.frame, hub.health)
+        text = metrics.render(hub.description, hub.status(), hub.present(), hub.health)
         return web.Response(body=text.encode(errors="replace"), headers={"Content-Type": metrics.CONTENT_TYPE})
 
 

@@ -83,10 +83,10 @@ class Bench:
         self._simulation = Simulation(self.scan, self.twin)
         self.advance(1)
 
-    def advance(self, scans):
+    def advance(self, scans, frames=True):
         for _ in range(scans):
             self._simulation.step()
-            self.hub.publish(self.origin + self._simulation.time, frame=True)
+            self.hub.publish(self.origin + self._simulation.time, frame=frames)
 
     def record(self, samples, every):
         """Stores (time, {channel: value}) pairs, as an earlier spell of the service would have."""

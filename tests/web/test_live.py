@@ -31,6 +31,15 @@ async def test_a_quiet_rig_still_sends_a_heartbeat(serve):
     assert second["samples"] == []
 
 
+async def test_values_are_the_last_scans_however_seldom_they_are_recorded(serve):
+    bench = await serve("record.every=1 h")
+    bench.twin.inject("sensor-open:plate")
+    bench.advance(2, frames=False)
+    async with bench.watching() as receive:
+        frame = (await receive())["frame"]
+    assert (frame["values"]["plate"], frame["doubts"]) == (None, {"plate": "bad"})
+
+
 async def test_a_burst_of_frames_comes_as_one_small_message_that_keeps_its_spike(serve, tmp_path):
     bench = await serve(rig=fridge(tmp_path, extra_inputs=200))
     async with bench.watching() as receive:

@@ -39,7 +39,7 @@ async def test_a_healthy_rig(serve):
 async def test_an_unplugged_sensor_has_no_value_to_plot_by_mistake(serve):
     bench = await serve()
     bench.twin.inject("sensor-open:plate")
-    bench.advance(2)
+    bench.advance(2, frames=False)  # as with a long record.every
     metrics = await scrape(bench)
     assert "plate" not in [labels["channel"] for labels, _ in metrics["cryoctl_channel_value"]]
     assert ({"channel": "plate", "quality": "bad"}, 1) in metrics["cryoctl_channel_quality"]

@@ -62,7 +62,7 @@ export class Plot {
       runs: traces.runs(line.name, view.start, view.end, box.width),
     }));
     pen.translate(box.left, box.top);
-    drawGaps(paper, box, lines);
+    drawGaps(paper, box, lines, 3 + (box.width * this.rig.period) / (view.end - view.start));
     drawTimeAxis(paper, box, view);
     if (this.switches) this.#drawSwitches(paper, box, lines);
     else this.#drawLines(paper, box, lines);

@@ -1,6 +1,6 @@
 // What the page knows of the rig.
 
-import { formula, quantity } from "./format.js";
+import { quantity } from "./format.js";
 
 const MOST_VALUES = 400_000;
 const MOST_EVENTS = 500;
@@ -18,21 +18,20 @@ export class Rig {
   events = [];
   /** When the latest run began, if that is known. */
   runStart = null;
-  /** When a frame last arrived that differed from the one before, by the browser's clock. */
+  /** When the scan was last seen to advance, by the browser's clock. */
   advanced = Date.now();
 
   constructor({ description, speed, period, network }) {
     Object.assign(this, { description, speed, period, network });
     // No prototype, since a channel may well be named "constructor".
     this.channels = Object.assign(Object.create(null), description.channels);
-    for (const channel of Object.values(this.channels)) channel.label = formula(channel.label);
     this.names = Object.keys(description.channels);
     this.index = new Map(this.names.map((name, index) => [name, index]));
   }
 
   /** Takes in a message. Returns whether the samples no longer join on to what the charts have. */
   take({ hello, status, frame, samples, events, settings }) {
-    if (hello || frame?.seq !== this.frame?.seq) this.advanced = Date.now();
+    if (hello || frame?.elapsed !== this.frame?.elapsed) this.advanced = Date.now();
     Object.assign(this, { status, frame, settings });
     this.addEvents(events);
     let broken = Boolean(hello);
@@ -70,9 +69,9 @@ export class Rig {
     return this.frame?.time ?? Date.now() / 1000;
   }
 
-  /** The service answers, but its frames have stopped. */
+  /** The service answers, but its scan has stopped. */
   get stalled() {
-    return this.frame !== null && Date.now() - this.advanced > 3000 + (2000 * this.period) / this.speed;
+    return this.frame !== null && Date.now() - this.advanced > 3000 + (2000 * this.description.scan_s) / this.speed;
   }
 
   /** The running procedure's description, or else that of the one that Start would begin. */

@@ -59,12 +59,12 @@ export function drawSetpoint({ pen, colour }, { runs }, band, y) {
   pen.globalAlpha = 1;
 }
 
-/** Shades the time for which none of the lines has anything. */
-export function drawGaps({ pen, colour, em }, box, lines) {
+/** Shades the time for which none of the lines has anything, where it is wider than `least`. */
+export function drawGaps({ pen, colour, em }, box, lines, least) {
   const covered = lines.flatMap((line) => line.runs.map((run) => [run[0].x, run.at(-1).x])).sort((a, b) => a[0] - b[0]);
   let reached = 0;
   for (const [from, to] of [...covered, [box.width, box.width]]) {
-    if (from - reached > 3) {
+    if (from - reached > least) {
       pen.fillStyle = colour("well");
       pen.fillRect(reached, 0, from - reached, box.height);
       if (from - reached > 70 * em)
