@@ -5,7 +5,7 @@ READY := $(VENV)/.ready
 # Many tests wait on real processes, so there are more workers than a small computer has cores.
 WORKERS ?= 4
 
-.PHONY: demo install test acceptance lint bench campaign docs tables constraints
+.PHONY: demo install test acceptance lint bench campaign soak docs tables constraints
 
 demo: $(READY)
 	$(BIN)/cryoctl demo
@@ -34,6 +34,9 @@ bench: $(READY)
 
 campaign: $(READY)
 	$(BIN)/cryoctl campaign --runs 1000
+
+soak: $(READY)
+	$(BIN)/cryoctl campaign --soak 30d
 
 docs: $(READY)
 	$(BIN)/cryoctl schema --markdown > docs/keys.md

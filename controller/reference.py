@@ -13,7 +13,7 @@ import msgspec
 from controller import catalog
 from controller.twin.plant import TwinSettings
 from controller.wiring import General, Input, Interlock, Output
-from hal import drivers, schema, units
+from hal import drivers, schema, sensors, units
 from hal.schema import Section
 
 _PLAIN = {bool: "boolean", int: "integer", float: "number"}
@@ -106,8 +106,11 @@ def page() -> str:
         *_tables("## Top of the file", General),
         *_tables("## [inputs.NAME]", Input),
         *_tables("## [outputs.NAME]", Output),
-        *_tables("## [interlocks.NAME]", Interlock),
+        "## A channel's `sensor` table",
     ]
+    for name in sensors.TYPES:
+        parts += _tables(f'### type = "{name}"', sensors.settings_of(name))
+    parts += _tables("## [interlocks.NAME]", Interlock)
     variants = _variants()
     for name, section in variants["interlocks"][1].items():
         parts += _tables(f'### kind = "{name}"', section, Interlock)
@@ -128,7 +131,7 @@ def page() -> str:
 
 def _tables(heading: str, section: type[Section], base: type[Section] = Section) -> list[str]:
     rows = ["| Key | Takes | Default | Meaning |", "|---|---|---|---|", *_rows(section, "", base)]
-    return [part for part in (heading, _summary(section), "\n".join(rows)) if part]
+    return [part for part in (heading, _summary(section), "\n".join(rows) * (len(rows) > 2)) if part]
 
 
 def _rows(section: type[Section], prefix: str, base: type[Section] = Section) -> Iterator[str]:

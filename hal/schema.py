@@ -227,7 +227,7 @@ def _fitting(members: tuple[Any, ...], given: Any) -> Any:
     """The member of a union that has the shape of `given`."""
     for member in sorted(members, key=lambda member: get_origin(member) is not Literal):
         kind = split(member)[0]
-        origin = get_origin(kind)
+        origin: Any = get_origin(kind)
         table = origin is dict or (isinstance(kind, type) and issubclass(kind, Section))
         if origin is Literal:
             if given in get_args(kind):

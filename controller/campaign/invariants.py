@@ -57,10 +57,25 @@ _CO2_ACTUATORS = ("stuck:solenoid", "stuck-on:solenoid", "link-lost:io")
 _PERMIT = ("link-lost:io",)
 
 CO2 = (
-    Invariant("gas flows after a cause to stop", lambda w: w.true["true_flow_kg_s"] and _must_stop_gas(w), HUNG + 3, _CO2_ACTUATORS),
+    Invariant(
+        "gas flows after a cause to stop",
+        lambda w: w.true["true_flow_kg_s"] and _must_stop_gas(w),
+        HUNG + 3,
+        _CO2_ACTUATORS,
+    ),
     Invariant("gas flows with nothing in control", lambda w: w.true["true_flow_kg_s"] > 2e-5 and w.idle, HUNG + 15),
-    Invariant("the machine runs after a cause to stop", lambda w: w.actual["machine_permit"] and (w.idle or _must_stop_gas(w)), HUNG + 3, _PERMIT),
-    Invariant("the machine runs with the specimen 5 K astray", lambda w: w.actual["machine_permit"] and _astray(w), HUNG + 25, _PERMIT),
+    Invariant(
+        "the machine runs after a cause to stop",
+        lambda w: w.actual["machine_permit"] and (w.idle or _must_stop_gas(w)),
+        HUNG + 3,
+        _PERMIT,
+    ),
+    Invariant(
+        "the machine runs with the specimen 5 K astray",
+        lambda w: w.actual["machine_permit"] and _astray(w),
+        HUNG + 25,
+        _PERMIT,
+    ),
     Invariant(
         "the cylinders are open with over 5000 ppm of CO2 in the room",
         lambda w: w.actual["cylinder_valve"] and w.true["true_room_co2"] > 5000e-6,
@@ -68,18 +83,23 @@ CO2 = (
         ("stuck-on:cylinder_valve", "link-lost:io"),
     ),
     Invariant("30 g of dry ice builds up", lambda w: w.true["true_dry_ice_kg"] > 0.03),
-)  # fmt: skip
+)
 
 _COMPRESSOR_LINK = ("link-lost:compressor", "link-lost:cooler")
 
 COMPRESSOR = (
     Invariant("the compressor restarts within 3 min", lambda w: w.last_rest < 180.0 - 1e-6, 0.0, _COMPRESSOR_LINK),
-    Invariant("the compressor starts 7 times in an hour", lambda w: len(w.starts) > 6 and w.starts[-1] - w.starts[-7] < 3600.0 - 1e-6),
-)  # fmt: skip
+    Invariant(
+        "the compressor starts 7 times in an hour",
+        lambda w: len(w.starts) > 6 and w.starts[-1] - w.starts[-7] < 3600.0 - 1e-6,
+    ),
+)
 
 GM = (
     *COMPRESSOR,
-    Invariant("a body passes 320 K", lambda w: max(w.true[f"true_{b}_K"] for b in ("stage1", "stage2", "sample")) > 320.0),
+    Invariant(
+        "a body passes 320 K", lambda w: max(w.true[f"true_{b}_K"] for b in ("stage1", "stage2", "sample")) > 320.0
+    ),
     Invariant(
         "a heater is on with nothing in control",
         lambda w: w.true["true_heater_W"] + w.true["true_stage1_heater_W"] > 0 and w.idle,
@@ -90,19 +110,29 @@ GM = (
         lambda w: w.true["true_heater_W"] and w.has("sensor-open:sample", "link-lost:thermometry"),
         HUNG + 7,
     ),
-    Invariant("the compressor runs without water", lambda w: w.true["true_compressor"] and w.has("water-loss"), 300.0, _COMPRESSOR_LINK),
+    Invariant(
+        "the compressor runs without water",
+        lambda w: w.true["true_compressor"] and w.has("water-loss"),
+        300.0,
+        _COMPRESSOR_LINK,
+    ),
     Invariant(
         "the compressor runs without vacuum",
         lambda w: w.true["true_compressor"] and w.true["true_vacuum_Pa"] > 1.0,
         300.0,
         _COMPRESSOR_LINK,
     ),
-)  # fmt: skip
+)
 
 SHIELD = (
     *COMPRESSOR,
-    Invariant("the compressor runs without water", lambda w: w.true["true_compressor"] and w.has("water-loss"), 600.0, _COMPRESSOR_LINK),
-)  # fmt: skip
+    Invariant(
+        "the compressor runs without water",
+        lambda w: w.true["true_compressor"] and w.has("water-loss"),
+        600.0,
+        _COMPRESSOR_LINK,
+    ),
+)
 
 
 def _must_discharge(world: World) -> bool:
@@ -113,7 +143,9 @@ def _must_discharge(world: World) -> bool:
 LIQUEFIER = (
     *COMPRESSOR,
     Invariant("the current passes 150 A", lambda w: abs(w.true["true_current_A"]) > 150.001),
-    Invariant("the field moves faster than 0.36 T/s", lambda w: abs(w.true["true_field_rate_T_s"]) > 0.36001, 0.0, ("quench",)),
+    Invariant(
+        "the field moves faster than 0.36 T/s", lambda w: abs(w.true["true_field_rate_T_s"]) > 0.36001, 0.0, ("quench",)
+    ),
     Invariant("the magnet has over 6 V across it", lambda w: abs(w.true["true_voltage_V"]) > 6.001),
     Invariant(
         "the magnet stays charged after a cause to stop",
@@ -127,10 +159,19 @@ LIQUEFIER = (
         HUNG + 25,
         ("link-lost:supply", "sensor-frozen:coil"),
     ),
-    Invariant("a quenched magnet is asked for current", lambda w: w.true["true_quench"] and w.actual["magnet_target"], HUNG + 1, ("link-lost:supply",)),
-    Invariant("the sink's heater is on with nothing in control", lambda w: w.actual["sink_heater"] * w.actual["heater_relay"] and w.idle, HUNG + 2),
+    Invariant(
+        "a quenched magnet is asked for current",
+        lambda w: w.true["true_quench"] and w.actual["magnet_target"],
+        HUNG + 1,
+        ("link-lost:supply",),
+    ),
+    Invariant(
+        "the sink's heater is on with nothing in control",
+        lambda w: w.actual["sink_heater"] * w.actual["heater_relay"] and w.idle,
+        HUNG + 2,
+    ),
     Invariant("the sink passes 40 K", lambda w: w.true["true_sink_K"] > 40.0, 0.0, ("compressor-trip",)),
-)  # fmt: skip
+)
 
 
 class Judge:

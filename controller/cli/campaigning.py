@@ -2,13 +2,14 @@
 
 import os
 from concurrent.futures import ProcessPoolExecutor
-from itertools import repeat
+from functools import partial
 
 import click
 
 from controller import rigfile
 from controller.campaign.menus import MENUS
 from controller.campaign.runs import play
+from controller.campaign.soak import endure
 from controller.cli import common
 from hal.errors import BadInput, Failure, quoted, suggest
 from hal.units import TIME
@@ -21,20 +22,33 @@ STORIES_SHOWN = 5
 @click.option("--runs", type=click.IntRange(1, 1_000_000), default=100, show_default=True, help="Over all the rigs.")
 @click.option("--seed", type=int, default=0, help="Of the first run. Each run takes the next.")
 @click.option("--jobs", type=click.IntRange(1, 256), default=os.cpu_count() or 1, help="Processes to use.")
+@click.option(
+    "--soak", type=common.Quantity(TIME), help="In place of faults: run each rig this long, and allow no trip."
+)
 @common.set_option
 @common.json_option
-def campaign(rigs: tuple[str, ...], runs: int, seed: int, jobs: int, overrides: tuple[str, ...], as_json: bool) -> None:
+def campaign(
+    rigs: tuple[str, ...],
+    runs: int,
+    seed: int,
+    jobs: int,
+    soak: float | None,
+    overrides: tuple[str, ...],
+    as_json: bool,
+) -> None:
     """Throw random faults and commands at the shipped rigs' twins, and check that they stay safe."""
     for rig in (rigs := rigs or tuple(MENUS)):
         if rig not in MENUS:
             raise BadInput(f"{quoted(rig)} is not a shipped rig. {suggest(rig, MENUS)}")
         rigfile.load(rig, overrides)
-    work = ([rigs[n % len(rigs)] for n in range(runs)], range(seed, seed + runs), repeat(overrides))
+    runs = len(rigs) if soak else runs
+    run = partial(endure, duration=soak, overrides=overrides) if soak else partial(play, overrides=overrides)
+    work = [rigs[n % len(rigs)] for n in range(runs)], range(seed, seed + runs)
     if jobs == 1:
-        outcomes = list(map(play, *work))
+        outcomes = list(map(run, *work))
     else:
         with ProcessPoolExecutor(jobs) as pool:
-            outcomes = list(pool.map(play, *work, chunksize=5))
+            outcomes = list(pool.map(run, *work))
     broken = [outcome for outcome in outcomes if outcome.broke]
     trips, seconds = sum(outcome.trips for outcome in outcomes), sum(outcome.seconds for outcome in outcomes)
     if as_json:
@@ -46,7 +60,8 @@ def campaign(rigs: tuple[str, ...], runs: int, seed: int, jobs: int, overrides: 
         for outcome in broken[:STORIES_SHOWN]:
             click.echo(f"At {outcome.seconds:.1f} s, {outcome.broke}:")
             click.echo("".join(f"    {line}\n" for line in outcome.story), nl=False)
-            click.echo(f"    Again: cryoctl campaign {outcome.rig} --runs 1 --seed {outcome.seed}")
+            again = f"--soak {soak:.0f}s" if soak else "--runs 1"
+            click.echo(f"    Again: cryoctl campaign {outcome.rig} {again} --seed {outcome.seed}")
         click.echo(f"{runs} runs, {TIME.show(seconds)} of rig time, {trips} trips, {len(broken)} broke an invariant.")
     if broken:
         raise Failure(f"{len(broken)} of {runs} runs broke an invariant.")

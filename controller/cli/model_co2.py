@@ -33,11 +33,12 @@ def expansion(t1: float, p1: float | None, p2: float, area: float, as_json: bool
         result = {"t2_K": jet.temperature, "dry_ice_fraction": jet.dry_ice_fraction, "flow_kg_s": flow}
         common.print_json({"t1_K": t1, "p1_Pa": p1, "p2_Pa": p2, **result})
         return
+    inlet = f"{TEMPERATURE.show(t1, 'degC')} and {PRESSURE.show(p1, 'bar')}"
     common.print_table(
         [
             ("jet temperature", TEMPERATURE.show(jet.temperature, "degC")),
             ("dry ice", f"{jet.dry_ice_fraction:.1%} of the mass"),
             ("flow", MASS_FLOW.show(flow, "kg/h")),
         ],
-        title=f"CO2 at {TEMPERATURE.show(t1, 'degC')} and {PRESSURE.show(p1, 'bar')}, let down to {PRESSURE.show(p2, 'bar')}",
+        title=f"CO2 at {inlet}, let down to {PRESSURE.show(p2, 'bar')}",
     )

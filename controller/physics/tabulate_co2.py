@@ -33,7 +33,7 @@ def sublimation_pressure(temperature: float) -> float:
 
 
 def tabulate() -> dict[str, Any]:
-    import CoolProp
+    from CoolProp import CoolProp
     from scipy.optimize import brentq
 
     fluid, gas = CoolProp.AbstractState("HEOS", "CO2"), CoolProp.AbstractState("HEOS", "CO2")

@@ -38,7 +38,7 @@ class Procedure(ABC, Generic[S, P]):
     State: ClassVar[type[Progress]]
     FIGURES: ClassVar[Mapping[str, Dimension]] = {}
     """What it works out and publishes beside the channels. "setpoint" and "time_left" are shown first."""
-    PASSING: ClassVar[tuple[str, ...]] = ("setpoint", "time_left", "stable")
+    PASSING: ClassVar[tuple[str, ...]] = ("setpoint", "time_left", "stable", "cooler_health")
     """The figures that mean nothing once it has ended. The others stay on show."""
     ADJUSTABLE: ClassVar[tuple[str, ...]] = ()
     """The keys of its table that `set` may change. Never a limit."""

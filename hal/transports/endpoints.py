@@ -54,6 +54,8 @@ def tcp_address(port: str) -> tuple[str, int] | None:
 
 def open_endpoint(port: str, serial_format: SerialFormat) -> Endpoint:
     """This blocks. What it returns does not."""
+    if "CHANGE-ME" in port:
+        raise Unreachable(f"{port} is only a placeholder. `cryoctl probe` lists this computer's serial ports")
     address = tcp_address(port)
     return _open_tcp(port, address) if address else _open_serial(port, serial_format)
 

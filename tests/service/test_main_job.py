@@ -15,7 +15,7 @@ def test_a_subscriber_sees_the_chamber_pulled_down_into_band_through_serial_port
             seen.wait(lambda: len(chamber()) > 10 and all(abs(t - 218.15) <= 0.5 for t in chamber()[-10:]), 280)
             assert chamber()[0] > 273
             assert abs(rows(plant.csv)[-1]["true_chamber_K"] - 218.15) <= 0.5
-            assert seen.last("state")["state"] == "soak"
+            seen.wait(lambda: seen.last("state")["state"] == "soak")
             assert service.end() == 0
         seen.wait(lambda: seen.last("status") == "offline")
         last = rows(plant.csv)[-1]

@@ -32,8 +32,9 @@ def check_reach(rig: Rig, settings: HoldSettings) -> None:
             if _trips_at(limit, settings, target):
                 message = f"{show(target)} is out of reach: interlocks.{name} would trip there. Change one of them."
                 raise BadInput(message, key=f"hold.{key}")
-    for name in (settings.solenoid, settings.p1_command, settings.permit, *(bank.valve for bank in settings.banks)):
-        if name and rig.outputs[name].safe != 0:
+    valves = (settings.solenoid, settings.p1_command, *(bank.valve for bank in settings.banks))
+    for name in filter(None, (*valves, settings.permit)):
+        if rig.outputs[name].safe != 0:
             raise BadInput("must be off or zero, or a trip would not stop the test.", key=f"outputs.{name}.safe")
     if settings.mode == "pulsed" and rig.general.scan > settings.pulses.period / 4:
         raise BadInput("must be at least four scans long. Raise it, or shorten `scan`.", key="hold.pulses.period")

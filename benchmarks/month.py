@@ -1,0 +1,47 @@
+"""The whole CO2 service for 30 days of its twin's time: one hold after another, with MQTT, web page and store."""
+
+import tempfile
+import time
+import urllib.request
+from pathlib import Path
+
+from benchmarks.processes import CRYOCTL, process, resident, status, wait
+from benchmarks.result import Result
+from controller.service import contact
+from tests.mqtt.broker import Broker
+
+DAYS = 30
+SETTLED = 3  # days by which every bounded queue and cache has filled
+
+
+def measure() -> list[Result]:
+    with tempfile.TemporaryDirectory() as name, Broker(folder := Path(name), embedded=False) as broker:
+        data = folder / "data"
+        run = ["run", "co2-chamber", "--twin", "--speed", 10_000, "--start", "--data", data]
+        with process([*CRYOCTL, *run, "--mqtt", broker.url, "--http", "127.0.0.1:0"]) as service:
+            wait(lambda: status(data) and "web" in contact.find(data).addresses)
+            memory: dict[int, float] = {}
+            holds = 0
+            while len(memory) < DAYS and (answer := status(data))["status"]["state"] != "tripped":
+                if answer["status"]["state"] == "done":
+                    holds += 1
+                    contact.ask(data, "fault", {"fault": "bank-swapped:1"})
+                    time.sleep(0.05)
+                    contact.ask(data, "start", {})
+                day = int(answer["health"]["scans_total"] * answer["description"]["scan_s"] // 86_400)
+                if day and day not in memory:
+                    urllib.request.urlopen(contact.find(data).addresses["web"] + "metrics").close()
+                    memory[day] = resident(service.pid)
+                time.sleep(0.2)
+        stored = sum(path.stat().st_size for path in data.iterdir()) / 1e6
+    early, last = memory[SETTLED], memory[max(memory)]
+    return [
+        Result("days without a trip", len(memory), "", at_least=DAYS, detail=f"{holds} holds; {stored:.0f} MB stored"),
+        Result(
+            "memory at the end",
+            last / early,
+            f"times day {SETTLED}",
+            at_most=1.05,
+            detail=f"{early:.1f} MB, then {last:.1f} MB",
+        ),
+    ]

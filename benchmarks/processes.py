@@ -1,0 +1,53 @@
+"""Starting cryoctl's processes and weighing them. Linux only."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from controller.service import contact
+from hal.errors import Failure
+
+CRYOCTL = [str(Path(sys.executable).with_name("cryoctl"))]
+BARE = "import asyncio, sqlite3, tomllib"
+
+
+@contextmanager
+def process(command: Sequence[object], **environment: str) -> Iterator[subprocess.Popen[bytes]]:
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(list(map(str, command)), stdout=quiet, stderr=quiet, env=os.environ | environment) as child:
+        try:
+            yield child
+        finally:
+            child.terminate()
+
+
+def wait(condition: Callable[[], object], timeout: float = 600.0) -> None:
+    deadline = time.monotonic() + timeout
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError
+        time.sleep(0.2)
+
+
+def status(data: Path) -> Any:
+    """The service's answer to `status`, or None while it is starting."""
+    try:
+        return contact.ask(data, "status", {})
+    except Failure:
+        return None
+
+
+def resident(pid: int) -> float:
+    """Megabytes."""
+    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def cpu_seconds(pid: int) -> float:
+    """Of all its threads."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")

@@ -1,0 +1,108 @@
+"""What the CO2 service costs, talking to `emulate` over ptys and to a Mosquitto of its own."""
+
+import shutil
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.request
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from benchmarks.chart import FLAGS
+from benchmarks.processes import BARE, CRYOCTL, cpu_seconds, process, resident, status, wait
+from benchmarks.result import Result
+from controller.service import contact
+from tests.mqtt.broker import Broker
+
+STARTS = 15
+HOLDING = 120.0  # s over which CPU is measured
+BROWSERS = 10
+# From the first sample on, the store's and the checkpoint's writes never come back.
+STALLED_DISK = """
+import threading
+from controller.cli.main import main
+from controller.record.writer import Writer
+from controller.service import keeper
+write = keeper.write_atomically
+keeper.write_atomically = lambda path, data: threading.Event().wait() if "check" in path.name else write(path, data)
+Writer.add_frames = lambda *args: threading.Event().wait()
+main()
+"""
+
+
+def measure() -> list[Result]:
+    with tempfile.TemporaryDirectory() as name, Broker(folder := Path(name), embedded=False) as broker:
+        rig = folder / "rig.toml"
+        with process([*CRYOCTL, "emulate", "co2-chamber", "--write-rig", rig]):
+            wait(rig.exists)
+            run = ["run", rig, "--mqtt", broker.url, "--http", "127.0.0.1:0", "--data"]
+            return [
+                _start_up([*CRYOCTL, *run, folder / "starts"]),
+                *_holding([*CRYOCTL, *run, folder / "hold", "--start"], folder / "hold"),
+                _punctuality([sys.executable, "-c", STALLED_DISK, *run, folder / "late", "--start"], folder / "late"),
+            ]
+
+
+def _start_up(command: list[Any]) -> Result:
+    bare, ours = [], []
+    for _ in range(STARTS):
+        began = time.perf_counter()
+        subprocess.run([sys.executable, "-c", BARE], check=True)
+        bare.append(time.perf_counter() - began)
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
+            listener.bind(f"\0{(name := uuid.uuid4())}")
+            listener.settimeout(30)
+            began = time.perf_counter()
+            with process(command, NOTIFY_SOCKET=f"@{name}"):
+                listener.recv(100)  # READY=1 follows the first scan
+                ours.append(time.perf_counter() - began)
+    first, base = statistics.median(ours), statistics.median(bare)
+    detail = f"{first * 1e3:.0f} ms against {base * 1e3:.0f} ms, medians of {STARTS}"
+    return Result("start to first scan", first / base, "times bare Python", at_most=3, detail=detail)
+
+
+def _holding(command: list[Any], data: Path) -> list[Result]:
+    with process(command) as service, process([sys.executable, "-c", f"{BARE}, time; time.sleep(9999)"]) as bare:
+        wait(lambda: (answer := status(data)) and answer["status"]["state"] == "hold")
+        for page in ("", "metrics"):
+            urllib.request.urlopen(contact.find(data).addresses["web"] + page).close()
+        before = cpu_seconds(service.pid)
+        time.sleep(HOLDING)
+        share = (cpu_seconds(service.pid) - before) / HOLDING
+        ours, base = resident(service.pid), resident(bare.pid)
+        assert status(data)["status"]["alarms"] == []
+    return [
+        Result("memory", ours / base, "times bare Python", at_most=3, detail=f"{ours:.1f} MB against {base:.1f} MB"),
+        Result("CPU while holding", 100 * share, "% of a core", at_most=1),
+    ]
+
+
+def _punctuality(command: list[Any], data: Path) -> Result:
+    with process([*command, "--set", "scan=0.1 s"]):
+        wait(lambda: status(data) and "web" in contact.find(data).addresses)
+        with _browsers(contact.find(data).addresses["web"]):
+            before = status(data)["health"]
+            time.sleep(HOLDING)
+            after = status(data)
+    assert any(alarm["name"].startswith("store") for alarm in after["status"]["alarms"]), "the disk did not stall"
+    scans, late = (after["health"][key] - before[key] for key in ("scans_total", "scans_late_total"))
+    detail = f"{late:.0f} of {scans:.0f} late, with MQTT, {BROWSERS} pages in Chromium and a stalled disk"
+    return Result("scans that start within 5 ms", 100 * (1 - late / scans), "%", at_least=99, detail=detail)
+
+
+@contextmanager
+def _browsers(address: str) -> Iterator[None]:
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
+        for _ in range(BROWSERS):
+            browser.new_context().new_page().goto(address)
+        yield
+        browser.close()

@@ -1,0 +1,27 @@
+"""A rig doing its everyday work with no faults, where any trip is a false one."""
+
+from collections.abc import Sequence
+
+from controller import commands, rigfile
+from controller.campaign.runs import Outcome
+from controller.scan import Scan
+from controller.simulation import Simulation, make_twin
+
+PAUSE = 1800.0  # s between one CO2 hold and the next, while the cylinders are changed
+
+
+def endure(rig: str, seed: int, duration: float, overrides: Sequence[str] = ()) -> Outcome:
+    file = rigfile.load(rig, overrides)
+    simulation = Simulation(scan := Scan(file.rig), make_twin(file, seed=seed))
+    commands.execute(scan, "start", {}, "campaign")
+    busy = 0.0
+    while simulation.time < duration and scan.state != "tripped":
+        simulation.step()
+        scan.events.clear()
+        if scan.procedure:
+            busy = simulation.time
+        elif scan.ending == "gas-out" and simulation.time - busy >= PAUSE:
+            simulation.twin.inject("bank-swapped:1")
+            commands.execute(scan, "start", {}, "campaign")
+    tripped = scan.state == "tripped"
+    return Outcome(rig, seed, [scan.reason], "it trips with no fault" if tripped else None, tripped, simulation.time)
