@@ -3,7 +3,7 @@
 import pytest
 
 from controller.procedures.carnot import Carnot
-from tests.magnet.rigs import SCHEDULES
+from tests.magnet.rigs import SCHEDULES, VARIANTS
 
 LIMIT = 22.0
 
@@ -26,6 +26,13 @@ def test_the_gate_keeps_the_cycle_running_where_the_rig_would_trip_without_it(li
     ungated.until("tripped", "2 min")
     assert "cannot keep up" in ungated.rig.alarms["sink"]
     ungated.ends_safe()
+
+
+@pytest.mark.parametrize("variant", ["gas gap", "passive"])
+def test_a_switch_that_cannot_be_snatched_open_is_allowed_for(liquefier, variant):
+    run = degraded(liquefier, 0.93, VARIANTS[variant]).cycles(2)
+    assert run.warmest_sink <= LIMIT
+    assert not [note for note in run.notes("gate") if "cut short" in note.message]
 
 
 def test_it_lowers_the_peak_field_of_a_fixed_rate_sweep_and_says_why(liquefier):

@@ -97,12 +97,14 @@ class _Run:
             capacity, release = model.crystal.response(self.temperature, self.field + self._stride / 2)
             if self._closes == math.inf:
                 self._send_switch(release * rate / capacity, self._stride / rate)
-            if plan.ceiling is not None and self.time + self._stride / rate > self._closes:
-                flow, room = model.reject * (plan.ceiling - self.sink), plan.ceiling - self.temperature
-                approach = min(self._stride * release / max(flow, 1e-9), self._longest)
+            closed = self.time >= self._closes - 1e-9
+            longest = self._longest if closed else min(self._longest, self._closes - self.time)
+            if plan.ceiling is not None and self._closes < math.inf:
+                flow, room = closed * model.reject * (plan.ceiling - self.sink), plan.ceiling - self.temperature
+                approach = min(self._stride * release / max(flow, 1e-9), longest)
                 rate = min(rate, isothermal_rate(flow, room, capacity, release, max(approach, 1e-3)) + 1e-9)
-            dt = min(min(self._stride, plan.peak - self.field) / rate, self._longest)
-            self._step(dt, rate * dt, min(max((self.time + dt - self._closes) / dt, 0.0), 1.0))
+            dt = min(min(self._stride, plan.peak - self.field) / rate, longest)
+            self._step(dt, rate * dt, closed)
 
     def _send_switch(self, warming: float, dt: float) -> None:
         model, gap = self.model, (self.plan.close_at or self.sink) - self.temperature
@@ -116,7 +118,7 @@ class _Run:
             self.time = max(self.time, self._closes)
             steps = min(math.ceil(3 * self.plan.hold / self._longest), MOST_STEPS // 2)
             for _ in range(steps):
-                self._step(self.plan.hold / steps, 0.0, 1.0)
+                self._step(self.plan.hold / steps, 0.0, True)
 
     def down(self) -> None:
         model, plan = self.model, self.plan
@@ -126,9 +128,9 @@ class _Run:
             if plan.floor is not None and self.temperature < model.cold:
                 release = model.crystal.response(plan.floor, self.field - stride / 2)[1]
                 rate = min(rate, isothermal_rate(model.absorb * (model.cold - plan.floor), 0.0, 0.0, release))
-            self._step(stride / rate, -stride, float(plan.linger and self._closes < math.inf))
+            self._step(stride / rate, -stride, plan.linger and self._closes < math.inf)
 
-    def _step(self, dt: float, change: float, closed: float) -> None:
+    def _step(self, dt: float, change: float, closed: bool) -> None:
         model, was = self.model, self.temperature
         drift = min(max(self._warming * dt / 2, -1.0), 1.0)
         capacity, release = model.crystal.response(was + drift, self.field + change / 2)
