@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from controller import commands
-from controller.messages import Alarm
+from controller.messages import Alarm, Event
 from controller.rigfile import RigFile
 from controller.safety.guard import History
 from controller.scan import Interrupted, Scan
@@ -66,15 +66,22 @@ def restore(scan: Scan, saved: Checkpoint, rig: str, gap: float | None) -> None:
         if name in saved.rules:
             with suppress(msgspec.ValidationError):  # the rule starts afresh, from the hardware
                 rule.state = msgspec.convert(saved.rules[name], type(rule.state))
+    state, objection = None, _objection(scan, saved, rig, gap)
+    try:
+        if saved.fingerprint == rig:
+            _set_again(scan, saved.adjusted, saved.elapsed + (gap or 0.0))
+        if saved.procedure and not objection:
+            state = msgspec.convert(saved.state, scan.procedures[saved.procedure].State)
+    except (msgspec.ValidationError, BadInput) as error:
+        objection = f"its saved state does not fit this version of cryoctl ({error})"
     if saved.procedure:
-        run = scan.interrupted = Interrupted(saved.procedure, None, gap, _objection(scan, saved, rig, gap))
-        try:
-            if not run.objection:
-                run.state = msgspec.convert(saved.state, scan.procedures[saved.procedure].State)
-                for key, value in saved.adjusted.items():
-                    commands.adjust(scan, key, value)
-        except (msgspec.ValidationError, BadInput) as error:
-            run.objection = f"its saved state does not fit this version of cryoctl ({error})"
+        scan.interrupted = Interrupted(saved.procedure, state, gap, objection)
+
+
+def _set_again(scan: Scan, adjusted: dict[str, Any], now: float) -> None:
+    for key, value in adjusted.items():
+        commands.adjust(scan, key, value)
+        scan.events.append(Event(now, "note", "set", f"{key} is still {value}, as it was set earlier"))
 
 
 def _objection(scan: Scan, saved: Checkpoint, rig: str, gap: float | None) -> str | None:

@@ -26,6 +26,8 @@ def execute(scan: Scan, command: str, args: Mapping[str, Any], source: str) -> s
     event = Event(scan.snapshot.time, "command", command, "", {"source": source, "ok": False})
     scan.events.append(event)
     try:
+        if scan.released:
+            raise Refused("The service is shutting down. If it is restarted its run may resume, so ask again then.")
         action, arguments = _COMMANDS[command]
         event.message = action(scan, schema.load(arguments, args, command))
     except (BadInput, Refused) as error:
@@ -54,9 +56,13 @@ class _Manual(schema.Section):
     duration: schema.Duration = 10.0
 
 
-def _require_idle(scan: Scan) -> None:
+def _require_ready(scan: Scan) -> None:
     if not scan.ready:
         raise Refused("Still waiting for the instruments' first readings. Try again in a few seconds.")
+
+
+def _require_idle(scan: Scan) -> None:
+    _require_ready(scan)
     if trip := scan.alarms.trip:
         raise Refused(f"The rig is tripped. Mend the cause and acknowledge it first: {trip.message}")
     if scan.procedure:
@@ -75,8 +81,9 @@ def _start(scan: Scan, args: _Start) -> str:
 
 
 def _stop(scan: Scan, args: schema.Section) -> str:
-    scan.manual = None
-    if scan.interrupted:
+    if scan.manual:
+        scan.manual = None
+    elif scan.interrupted:
         scan.interrupted.objection = "the operator stopped it"
     elif not scan.procedure:
         return "Nothing is running"
@@ -104,10 +111,12 @@ def adjust(scan: Scan, key: str, value: object) -> str:
 
 
 def _set(scan: Scan, args: _Set) -> str:
+    _require_ready(scan)
     return f"Set {adjust(scan, args.key, args.value)} to {args.value}"
 
 
 def _ack(scan: Scan, args: _Ack) -> str:
+    _require_ready(scan)
     scan.alarms.acknowledge(scan.snapshot.time, args.alarm)
     return f"Acknowledged {args.alarm or 'all alarms'}"
 

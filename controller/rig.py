@@ -14,8 +14,6 @@ from hal.units import Dimension
 
 S = TypeVar("S", bound=Section)
 
-_USUAL_UNITS = {units.MASS_FLOW: "kg/h", units.TEMPERATURE_RATE: "K/min", units.FRACTION: "%", units.COUNT: "count"}
-
 
 class Rig(msgspec.Struct, frozen=True, kw_only=True):
     general: General
@@ -44,8 +42,8 @@ class Rig(msgspec.Struct, frozen=True, kw_only=True):
 
     def display_unit(self, dimension: Dimension) -> str:
         """The unit that this rig's people use for a dimension."""
-        usual = _USUAL_UNITS.get(dimension)
-        return usual or next((c.unit for c in self.channels.values() if c.dimension is dimension), dimension.si)
+        own = (channel.unit for channel in self.channels.values() if channel.dimension is dimension)
+        return dimension.usual or next(own, dimension.si)
 
     def show(self, value: float, dimension: Dimension) -> str:
         return dimension.show(value, None if dimension is units.TIME else self.display_unit(dimension))

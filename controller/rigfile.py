@@ -97,6 +97,8 @@ def _build(document: Mapping[str, Any], folder: Path) -> Rig:
         sections={n: schema.load(catalog.settings_of(n), document[n], n, scope) for n in optional if n in document},
     )
     _check_wiring(rig)
+    for other in scope.commanded.get(rig.general.heartbeat or "", [])[1:]:
+        raise BadInput(f"this output would have two owners: {other} uses it too. Give it its own.", key="heartbeat")
     return rig
 
 

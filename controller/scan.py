@@ -65,7 +65,8 @@ class Scan:
         self.snapshot = Snapshot(0.0, rig.general.scan, {}, self.guard.values)
         self._readings = Readings(rig)
         self._began: float | None = None
-        self._released = False
+        self.released = False
+        """The process is on its way out."""
 
     def check(self, rig: Rig) -> None:
         """Raise BadInput unless every procedure can run on this rig."""
@@ -82,11 +83,12 @@ class Scan:
         dt = self.rig.general.scan if self._began is None else max(now - self.snapshot.time, 1e-6)
         warnings = dict(self.problems)
         snap = self.snapshot = Snapshot(now, dt, self._readings.judge(now, raw, warnings), self.guard.values)
-        if self._released and self.ready:  # nothing that could fail stands between the rig and its safe state
+        if not self.ready:
+            self._wake(snap, raw)
+        if not self.ready and self.interrupted and not self.interrupted.objection:
+            return {}  # a run that may yet resume is not disturbed while the instruments are first read
+        if self.released or not self.ready:  # nothing that could fail stands between the rig and its safe state
             return self.guard.apply(snap, {}, self.interlocks.forced(self.alarms.standing))
-        if not self.ready and not self._wake(snap, raw):
-            # A run that may yet resume is not disturbed while the instruments are first read.
-            return {} if self.interrupted and not self.interrupted.objection else self.guard.apply(snap, {}, {})
         trips = self.guard.causes(snap)
         self.interlocks.evaluate(snap, trips, warnings, self.alarms.standing)
         if self.procedure:
@@ -95,18 +97,17 @@ class Scan:
         if self.interrupted:
             self._resume(snap, self.interrupted)
         demands = self._demands(snap)
-        if (heartbeat := self.rig.general.heartbeat) and not self._released:
+        if heartbeat := self.rig.general.heartbeat:
             demands[heartbeat] = 1.0 - snap.outputs[heartbeat]
         return self.guard.apply(snap, demands, self.interlocks.forced(self.alarms.standing))
 
-    def _wake(self, snap: Snapshot, raw: Mapping[str, Reading]) -> bool:
+    def _wake(self, snap: Snapshot, raw: Mapping[str, Reading]) -> None:
         if self._began is None:
             self._began = snap.time
         self.ready = self._readings.heard_from_all(raw) or snap.time - self._began >= FIRST_READINGS
         if self.ready:
             self.guard.adopt(snap)
             self.reason = "Ready"
-        return self.ready
 
     def _demands(self, snap: Snapshot) -> Demands:
         if self.procedure and not self.alarms.trip:
@@ -183,7 +184,7 @@ class Scan:
     def release(self) -> None:
         """Let go of every output without ending the run, because the process is about to exit."""
         self.procedure = self.interrupted = self.manual = None
-        self._released = True
+        self.released = True
 
     def show(self, state: str, reason: str) -> None:
         if state != self.state:

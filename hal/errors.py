@@ -43,6 +43,11 @@ def quoted(text: object, limit: int = 60) -> str:
     return shown if len(shown) <= limit else shown[: limit - 3] + "..."
 
 
+def printable(text: object) -> str:
+    """Text that cannot move the cursor or recolour a terminal."""
+    return "".join(c if c.isprintable() else " " for c in str(text))
+
+
 def suggest(wrong: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or else all of them."""
     from difflib import get_close_matches

@@ -92,6 +92,8 @@ class Scope:
         self.outputs = outputs or {}
         self.channels = {**(inputs or {}), **self.outputs}
         self.folder = folder
+        self.commanded: dict[str, list[str]] = {}
+        """The keys that have named each output so far."""
 
 
 S = TypeVar("S", bound=Section)
@@ -193,6 +195,9 @@ class _Loader:
     def scalar(self, kind: Any, marks: tuple[Any, ...], given: Any, key: str, siblings: Mapping[str, Any]) -> Any:
         dimension = self.dimension(marks, siblings)
         value: Any = dimension.parse(given) if dimension else _plain(kind, given)
+        if dimension is units.FRACTION and value and dimension not in marks and str(given).strip()[-1] not in "%mM":
+            # On a channel that is shown in ppm, a bare 5000 would be five thousand times the whole.
+            raise BadInput(f'{quoted(given)} has no unit. Write it like "{given} ppm" or "{given} %".')
         for mark in marks:
             if isinstance(mark, Within):
                 _check_bounds(mark, value, given, dimension or units.COUNT)
@@ -219,13 +224,16 @@ class _Loader:
         if mark.dimension not in (None, known[name]):
             assert mark.dimension is not None
             raise BadInput(f"needs a {mark.dimension.name} {role}, but {name!r} is a {known[name].name}.")
+        if isinstance(mark, Commands):
+            self.scope.commanded.setdefault(name, []).append(key)
         if isinstance(mark, Drives) and (owner := self.owners.setdefault(name, key)) != key:
             raise BadInput(f"the output {name!r} would have two owners: {owner} drives it too. Give each its own.")
 
 
 def _fitting(members: tuple[Any, ...], given: Any) -> Any:
     """The member of a union that has the shape of `given`."""
-    for member in sorted(members, key=lambda member: get_origin(member) is not Literal):
+    literals = [member for member in members if get_origin(member) is Literal]
+    for member in (*literals, *members):
         kind = split(member)[0]
         origin: Any = get_origin(kind)
         table = origin is dict or (isinstance(kind, type) and issubclass(kind, Section))

@@ -14,8 +14,12 @@ ZERO_CELSIUS = 273.15
 class Dimension:
     """A kind of quantity and its units, the SI one first: SI = number * scale + offset."""
 
-    def __init__(self, name: str, scales: Mapping[str, float], offsets: Mapping[str, float] | None = None) -> None:
+    def __init__(
+        self, name: str, scales: Mapping[str, float], offsets: Mapping[str, float] | None = None, usual: str = ""
+    ) -> None:
         self.name = name
+        self.usual = usual
+        """The unit to show a worked-out figure in, if not that of the rig's own channels."""
         self.scales = scales
         self.offsets = offsets or {}
         self.si = next(iter(scales))
@@ -123,12 +127,14 @@ _PRESSURES = {
 _GAUGE = {"psig": _PSI, "barg": 1e5, "kPag": 1e3}
 
 SWITCH = Dimension("switch", {"": 1.0})
-COUNT = Dimension("count", {"": 1.0, "count": 1.0, "cycles": 1.0})
-FRACTION = Dimension("fraction", {"": 1.0, "%": 1e-2, "ppm": 1e-6})
+COUNT = Dimension("count", {"": 1.0, "count": 1.0, "cycles": 1.0}, usual="count")
+FRACTION = Dimension("fraction", {"": 1.0, "%": 1e-2, "ppm": 1e-6}, usual="%")
 TEMPERATURE = Dimension("temperature", _DEGREES, {"degC": ZERO_CELSIUS, "degF": 459.67 * 5 / 9})
 TEMPERATURE_DIFFERENCE = Dimension("temperature difference", _DEGREES)
 TEMPERATURE_RATE = Dimension(
-    "temperature rate", {"K/s": 1.0, "K/min": 1 / 60, "K/h": 1 / 3600, "degC/min": 1 / 60, "degC/h": 1 / 3600}
+    "temperature rate",
+    {"K/s": 1.0, "K/min": 1 / 60, "K/h": 1 / 3600, "degC/min": 1 / 60, "degC/h": 1 / 3600},
+    usual="K/min",
 )
 PRESSURE = Dimension("pressure", {**_PRESSURES, "psia": _PSI, "bara": 1e5, **_GAUGE}, dict.fromkeys(_GAUGE, ATMOSPHERE))
 PRESSURE_DIFFERENCE = Dimension("pressure difference", _PRESSURES)
@@ -145,7 +151,7 @@ FIELD = Dimension("magnetic field", {"T": 1.0, "mT": 1e-3, "kG": 0.1})
 FIELD_RATE = Dimension("field rate", {"T/s": 1.0, "mT/s": 1e-3, "T/min": 1 / 60})
 COIL_CONSTANT = Dimension("coil constant", {"T/A": 1.0, "mT/A": 1e-3, "kG/A": 0.1})
 MASS = Dimension("mass", {"kg": 1.0, "g": 1e-3, "lb": 0.45359237})
-MASS_FLOW = Dimension("mass flow", {"kg/s": 1.0, "g/s": 1e-3, "kg/h": 1 / 3600, "g/h": 1e-3 / 3600})
+MASS_FLOW = Dimension("mass flow", {"kg/s": 1.0, "g/s": 1e-3, "kg/h": 1 / 3600, "g/h": 1e-3 / 3600}, usual="kg/h")
 AMOUNT = Dimension("amount of substance", {"mol": 1.0})
 LENGTH = Dimension("length", {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254})
 AREA = Dimension("surface area", {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6})

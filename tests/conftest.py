@@ -34,6 +34,11 @@ def cli():
     return lambda *args: CliRunner().invoke(main, [str(arg) for arg in args], catch_exceptions=False)
 
 
+def pytest_collection_modifyitems(items):
+    """Tests that run a rig in real time mostly wait, so they start first and the rest run beside them."""
+    items.sort(key=lambda item: item.path.name not in ("test_main_job.py", "test_signals.py", "test_emulated.py"))
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

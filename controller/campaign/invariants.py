@@ -82,6 +82,11 @@ CO2 = (
         HUNG + 3,
         ("stuck-on:cylinder_valve", "link-lost:io"),
     ),
+    Invariant(
+        "gas flows with the specimen below -77 degC",
+        lambda w: w.true["true_flow_kg_s"] > 2e-5 and w.true["true_specimen_K"] < 196.15,
+        HUNG + 20,
+    ),
     Invariant("30 g of dry ice builds up", lambda w: w.true["true_dry_ice_kg"] > 0.03),
 )
 

@@ -8,7 +8,7 @@ import click
 from controller.cli import common
 from controller.service import contact
 from hal import units
-from hal.errors import BadInput, Failure
+from hal.errors import BadInput, Failure, printable
 
 
 def _tell(data: Path, command: str, as_json: bool, **args: object) -> None:
@@ -16,7 +16,7 @@ def _tell(data: Path, command: str, as_json: bool, **args: object) -> None:
     if as_json:
         common.print_json({"ok": True, "message": result})
     else:
-        click.echo(common.printable(result))
+        click.echo(printable(result))
 
 
 @click.command()

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 import click
 import msgspec
 
-from hal.errors import BadInput
+from hal.errors import BadInput, printable
 from hal.units import Dimension
 
 
@@ -47,11 +47,6 @@ data_option = click.option(
 
 def print_json(result: Mapping[str, Any]) -> None:
     click.echo(msgspec.json.encode(result).decode())
-
-
-def printable(text: object) -> str:
-    """Text that cannot move the cursor or recolour a terminal."""
-    return "".join(c if c.isprintable() else " " for c in str(text))
 
 
 def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), title: str = "") -> None:

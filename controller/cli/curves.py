@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from controller.cli import common
-from hal.errors import BadInput, BadReading, quoted
+from hal.errors import BadInput, BadReading, printable, quoted
 from hal.sensors.curves import files
 from hal.sensors.curves.curve import Hints
 from hal.units import RESISTANCE, VOLTAGE, Dimension
@@ -26,7 +26,7 @@ def curve(file: Path, reading: tuple[str, ...], unit: str | None, kelvin_column:
     raw, signal = _parse(" ".join(reading))
     found = files.read(file, Hints(unit, kelvin_column, likely=raw))
     for warning in found.warnings:
-        click.echo(f"Warning: {common.printable(warning)}", err=True)
+        click.echo(f"Warning: {printable(warning)}", err=True)
     if found.raw is not raw:
         raise BadInput(f"is a curve of {found.raw.name}. Give the reading in {found.raw.si}.", file=str(file))
     try:
@@ -40,7 +40,7 @@ def curve(file: Path, reading: tuple[str, ...], unit: str | None, kelvin_column:
         common.print_json({"temperature_K": kelvin, **about, **span, "warnings": found.warnings})
     else:
         click.echo(f"{kelvin:.6g} K")
-        click.echo(common.printable(f"{found.identity}: {found.format}, {coldest:.4g} to {warmest:.4g} K"))
+        click.echo(printable(f"{found.identity}: {found.format}, {coldest:.4g} to {warmest:.4g} K"))
 
 
 def _parse(reading: str) -> tuple[Dimension, float]:

@@ -14,7 +14,7 @@ from controller.cli import common
 from controller.emulation import Emulation
 from controller.simulation import make_twin
 from controller.twin.rows import RowWriter
-from hal.errors import BadInput
+from hal.errors import BadInput, printable
 from hal.units import FRACTION
 
 HEADER = "# Written by `cryoctl emulate`. Its ports last only while that command runs.\n"
@@ -96,4 +96,4 @@ def _announce(emulation: Emulation, path: Path) -> None:
     for name, table in emulation.document.get("instruments", {}).items():
         what = "a stand-in, since its driver has no emulator" if name in emulation.stand_ins else table["driver"]
         click.echo(f"{name}: {table['port']} ({what})")
-    click.echo(f"Emulating. In another terminal: cryoctl run {common.printable(path)}")
+    click.echo(f"Emulating. In another terminal: cryoctl run {printable(path)}")

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from controller.cli.common import printable
 from controller.logs.options import Options
+from hal.errors import printable
 from hal.units import TIME
 
 

@@ -12,7 +12,7 @@ from controller.cli.log_options import log_options, print_notes
 from controller.logs.reader import Column, Log, Options
 from controller.physics import step_response
 from hal import units
-from hal.errors import BadInput
+from hal.errors import BadInput, printable
 from hal.units import TEMPERATURE, TIME
 
 if TYPE_CHECKING:
@@ -131,7 +131,7 @@ def forecast(
         common.print_json({**when, **about, "notes": log.notes})
     else:
         now = f"{column.label} is {TEMPERATURE.show(kelvins[-1], typed)} at {TIME.show(times[-1])} into the log."
-        click.echo(common.printable(f"{now} {_verdict(found, TEMPERATURE.show(kelvin, typed), times[-1])}"))
+        click.echo(printable(f"{now} {_verdict(found, TEMPERATURE.show(kelvin, typed), times[-1])}"))
 
 
 def _target(typed: str) -> tuple[float, str]:

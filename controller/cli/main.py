@@ -17,7 +17,7 @@ COMMANDS = {
     "emulate": "emulation",
     "probe": "probing",
     "run": "running",
-    "safe": "running",
+    "safe": "making_safe",
     "status": "client",
     "start": "client",
     "stop": "client",

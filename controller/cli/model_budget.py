@@ -9,7 +9,7 @@ from controller.procedures.regulate import RegulateSettings
 from controller.thermal import prediction
 from controller.thermal.model import Model
 from controller.thermal.prediction import Flow
-from hal.errors import BadInput, quoted, suggest
+from hal.errors import BadInput, printable, quoted, suggest
 from hal.units import POWER, PRESSURE, TEMPERATURE
 
 
@@ -52,7 +52,7 @@ def budget(rig: str, given: tuple[str, ...], pressure: float, overrides: tuple[s
     if any(flow.kind == "heater" and flow.watts < 0 for paths in flows.values() for flow in paths):
         click.echo("Warning: a heater's power is negative, so the coolers cannot hold that body so cold.")
     for words in doubts:
-        click.echo(f"Warning: {common.printable(words)}. It is held at its last value.")
+        click.echo(f"Warning: {printable(words)}. It is held at its last value.")
 
 
 def _held(model: Model, assignment: str) -> tuple[int, float]:

@@ -14,7 +14,7 @@ from controller.rig import Rig
 from controller.thermal import prediction
 from controller.thermal.model import Model
 from controller.thermal.prediction import Prediction
-from hal.errors import BadInput
+from hal.errors import BadInput, printable
 from hal.units import TEMPERATURE, TIME
 
 HORIZON = 1000 * 86_400.0
@@ -86,7 +86,7 @@ def _print(
     header = ["body", "target", "time", *(["coated", "time saved"] if compared else []), "bare, alone on its cooler"]
     common.print_table(rows, header, f"{rig.general.name}, from {rig.show(model.settings.room, TEMPERATURE)}")
     for words in doubts:
-        click.echo(f"Warning: {common.printable(words)}. It is held at its last value.")
+        click.echo(f"Warning: {printable(words)}. It is held at its last value.")
 
 
 def _panel(model: Model, run: Prediction, title: str) -> Panel:

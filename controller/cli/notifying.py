@@ -8,7 +8,7 @@ from controller import rigfile
 from controller.cli import common
 from controller.remote import notify_apprise
 from controller.remote.notify_settings import NotifySettings
-from hal.errors import Failure
+from hal.errors import Failure, printable
 
 
 @click.command()
@@ -20,7 +20,7 @@ def notify(rig: str, overrides: Sequence[str], as_json: bool) -> None:
     file = rigfile.load(rig, overrides)
     with file.blame():
         urls = notify_apprise.destinations(file.rig.optional(NotifySettings) or NotifySettings())
-    label = common.printable(file.rig.general.label or file.rig.general.name)
+    label = printable(file.rig.general.label or file.rig.general.name)
     message = notify_apprise.Message(f"{label}: Test", "Notifications from this rig will arrive here.", "info")
     errors = [notify_apprise.deliver(url, message) for url in urls]
     if as_json:

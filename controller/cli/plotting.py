@@ -7,7 +7,7 @@ from typing import NamedTuple
 import click
 
 from controller.cli import common
-from hal.errors import BadInput
+from hal.errors import BadInput, printable
 
 FORMATS = (".png", ".svg", ".pdf")
 
@@ -53,4 +53,4 @@ def save_plot(path: Path, *panels: Panel) -> None:
 
 
 def _plain(text: str) -> str:
-    return common.printable(text).replace("$", r"\$")
+    return printable(text).replace("$", r"\$")

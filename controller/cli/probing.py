@@ -9,7 +9,7 @@ import click
 from controller import probing, rigfile
 from controller.cli import common
 from hal.driver import LinkError
-from hal.errors import BadInput, Failure
+from hal.errors import BadInput, Failure, printable
 from hal.transports.endpoints import tcp_address
 
 
@@ -83,13 +83,13 @@ def _probe_port(port: str, as_json: bool) -> None:
     except LinkError as error:
         if as_json:
             common.print_json({"port": port, "ok": False, "problem": str(error)})
-        raise Failure(common.printable(f"{error}.")) from None
+        raise Failure(printable(f"{error}.")) from None
     if as_json:
         common.print_json({"port": port, "ok": True, **found._asdict()})
         return
     import tomli_w
 
-    click.echo(f"{common.printable(found.identity)}\n\nBegin its table in the rig file like this:\n")
+    click.echo(f"{printable(found.identity)}\n\nBegin its table in the rig file like this:\n")
     click.echo(tomli_w.dumps({"instruments": {"NAME": {"driver": found.driver, "port": port, **found.settings}}}))
 
 

@@ -11,7 +11,7 @@ from controller.cli.log_options import log_options, print_notes
 from controller.logs.reader import Column, Log, Options
 from controller.replay import Replay, match
 from controller.rig import Rig
-from hal.errors import BadInput, quoted, suggest
+from hal.errors import BadInput, printable, quoted, suggest
 from hal.units import TIME
 
 SHOWN = 40
@@ -83,7 +83,7 @@ def _value(rig: Rig, name: str, text: str) -> float:
 def _print(played: Replay, columns: Mapping[str, Column]) -> None:
     total = played.counts.total()
     fed = ", ".join(name if column.name == name else f"{name} from {column.label}" for name, column in columns.items())
-    click.echo(common.printable(f"Replayed {TIME.show(played.time)} of {fed}."))
+    click.echo(printable(f"Replayed {TIME.show(played.time)} of {fed}."))
     click.echo(f"Interlocks checked: {', '.join(played.checked) or 'none'}.")
     for name, lacking in played.unchecked.items():
         click.echo(f"Not checked: {name}, which needs {', '.join(lacking)}. Use --map or --assume.")

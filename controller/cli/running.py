@@ -1,4 +1,4 @@
-"""`cryoctl run`, `demo` and `safe`."""
+"""`cryoctl run` and `demo`."""
 
 import asyncio
 import logging
@@ -13,11 +13,12 @@ from controller import checkpoint, instruments, rigfile
 from controller.cli import common
 from controller.description import describe
 from controller.hub import Hub
-from controller.scan import FIRST_READINGS, Scan
-from controller.service import contact, last_rig, locks, sides
+from controller.scan import Scan
+from controller.service import last_rig, locks, sides
 from controller.service.keeper import Keeper
-from controller.service.loop import SAFE_PATIENCE, Service, make_safe
-from hal.errors import BadInput, Failure
+from controller.service.loop import Service
+from controller.service.terminal import logging_to_terminal
+from hal.errors import BadInput
 
 log = logging.getLogger(__name__)
 
@@ -79,8 +80,8 @@ def _serve(
         raise BadInput("the rig file names no `procedure` to start.", file="--start")
     with suppress(OSError):  # control goes on without a disk, and the store says so
         data.mkdir(parents=True, exist_ok=True)
-    _log_to_terminal()
-    with locks.holding([locks.folder_of(data), *([] if twin else locks.hardware_of(file))]):
+    needed = [locks.folder_of(data), *([] if twin else locks.hardware_of(file))]
+    with locks.holding(needed), logging_to_terminal() as terminal:
         scan, keeper = Scan(file.rig), None
         side: sides.Side
         if twin:
@@ -102,70 +103,9 @@ def _serve(
             if name != "control":
                 log.info("%s: %s", name, address)
             elif demo:  # the link carries the token, so it stays out of a real rig's log
-                click.echo(f"\n    Open {address}\n    Ctrl-C ends the demo.\n")
+                terminal.say(f"\n    Open {address}\n    Ctrl-C ends the demo.\n")
 
         hub.on_address = announce
         asyncio.run(service.run())
-
-
-class _OneLine(logging.Formatter):
-    def formatMessage(self, record: logging.LogRecord) -> str:
-        return common.printable(super().formatMessage(record))
-
-
-def _log_to_terminal() -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(_OneLine("%(asctime)s %(message)s", "%H:%M:%S"))
-    logging.basicConfig(handlers=[handler], level=logging.WARNING)
-    logging.getLogger("controller").setLevel(logging.INFO)
-
-
-@click.command()
-@click.argument("rig")
-@common.data_option
-@common.set_option
-def safe(rig: str, data: Path, overrides: Sequence[str]) -> None:
-    """Put every output in its safe state. If a service has the rig, it is tripped."""
-    try:
-        file = rigfile.load(rig, overrides)
-    except BadInput as error:
-        if (last := last_rig.load(data, Path(rig))) is None:
-            raise
-        file = last
-        click.echo(f"Warning: {error}\nUsing the rig file as it was when the service last started.", err=True)
-    try:
-        with locks.holding(locks.hardware_of(file)):
-            scan = Scan(file.rig)
-            unconfirmed = asyncio.run(_make_safe(scan))
-    except locks.InUse as in_use:
-        try:
-            if contact.find(data).rig != str(file.path.resolve()):
-                raise Failure(f"The service in {data} runs another rig file. Name the right folder with --data.")
-            click.echo(contact.ask(data, "safe", {}))
-        except Failure as error:
-            raise Failure(f"Nothing was made safe. {in_use} {error}") from None
-        return
-    common.print_table(
-        (name, "NOT CONFIRMED" if name in unconfirmed else output.show(scan.guard.written[name]))
-        if name in scan.guard.written
-        else (name, "left as it is")
-        for name, output in file.rig.outputs.items()
-    )
-    if unconfirmed:
-        causes = "; ".join(scan.problems.values())
-        raise Failure(f"These outputs could not be made safe. See to them by hand: {', '.join(unconfirmed)}. {causes}")
-
-
-async def _make_safe(scan: Scan) -> list[str]:
-    side = sides.Instruments(scan, 0.0)
-    io = asyncio.create_task(side.run())
-    try:
-        scan.release()
-        async with asyncio.timeout(2 * FIRST_READINGS):
-            while not scan.ready:
-                side.scan()
-                await asyncio.sleep(0.05)
-        return await make_safe(scan, side, SAFE_PATIENCE)
-    finally:
-        io.cancel()
-        await asyncio.wait([io], timeout=1.0)
+        if not twin:
+            last_rig.forget(data)

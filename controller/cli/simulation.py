@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from controller.twin.rows import RowWriter
 from hal.errors import BadInput, Refused
 from hal.units import FRACTION, TIME
 
-EVENTS_SHOWN = 30
+LAST_EVENTS = 8
 LONGEST = 400 * 86_400.0
 
 
@@ -113,16 +114,18 @@ def _summary(simulation: Simulation) -> dict[str, Any]:
 
 def _print_summary(simulation: Simulation) -> None:
     scan, rig = simulation.scan, simulation.scan.rig
-    events: list[tuple[str, ...]] = [
-        (TIME.show(e.elapsed), e.kind, e.name, e.message) for e in scan.events if e.kind not in ("command", "start")
-    ]
-    if len(events) > EVENTS_SHOWN:
-        half = EVENTS_SHOWN // 2
-        events[half:-half] = [("", "", "", f"... {len(events) - EVENTS_SHOWN} more; --json has them all")]
-    common.print_table(events, title=f"{rig.general.name}, simulated on its twin for {TIME.show(simulation.time)}")
+    events = [event for event in scan.events if event.kind not in ("command", "start", "end")]
+    # The first of each kind of event, and how the run ended.
+    firsts = {(event.kind, event.name): n for n, event in reversed(list(enumerate(events)))}
+    shown = sorted({*firsts.values(), *range(max(len(events) - LAST_EVENTS, 0), len(events))})
+    rows = [(str(timedelta(seconds=round(e.elapsed))), e.kind, e.name, e.message) for e in (events[n] for n in shown)]
+    common.print_table(rows, title=f"{rig.general.name}, simulated on its twin for {TIME.show(simulation.time)}")
+    if len(shown) < len(events):
+        click.echo(f"{len(events) - len(shown)} repeats are left out; --json has every event.")
     click.echo()
+    labels = describe(scan, True, {}).channels
     figures = ((name, value) for name, value in scan.figures.items() if value is not None)
     common.print_table(
-        [(name.replace("_", " "), rig.show(value, scan.figure_dimensions[name])) for name, value in figures],
+        [(labels[name].label, rig.show(value, scan.figure_dimensions[name])) for name, value in figures],
         title=f"{scan.state.capitalize()}: {scan.reason}",
     )

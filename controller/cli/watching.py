@@ -14,7 +14,7 @@ from controller.cli import common
 from controller.remote.mqtt_settings import OFF, MqttSettings, parse_url
 from controller.service import contact
 from hal import schema
-from hal.errors import BadInput, Failure
+from hal.errors import BadInput, Failure, printable
 from hal.units import TIME
 
 if TYPE_CHECKING:
@@ -114,11 +114,11 @@ def _table(watcher: "Watcher", now: float, width: int, room: int | None) -> "Ren
     columns = [Column(title, no_wrap=True, max_width=56) for title in titles]
     table = Table(*columns, Column(_HEADER[-1], no_wrap=True, ratio=1), box=None, pad_edge=False, expand=True)
     for rig, cells in rows:
-        texts = (Text(common.printable(cells[title][:MAX_TEXT])) for title in (*titles, _HEADER[-1]))
+        texts = (Text(printable(cells[title][:MAX_TEXT])) for title in (*titles, _HEADER[-1]))
         table.add_row(*texts, style=_style(rig, rig.link(now)))
     unheard = sum(rig.link(now) in ("silent", "offline") for rig in rigs)
     title = f"{time.strftime('%H:%M:%S')}  {watcher.address}  rigs: {len(rigs)}, silent or offline: {unheard}"
-    heading = Text(common.printable(watcher.trouble), "bold red") if watcher.trouble else Text(title, "bold")
+    heading = Text(printable(watcher.trouble), "bold red") if watcher.trouble else Text(title, "bold")
     hidden = len(rigs) - len(rows)
     return Group(heading, table if rows else "No rig yet", *([f"and {hidden} more"] if hidden else []))
 

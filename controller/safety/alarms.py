@@ -34,6 +34,8 @@ class Alarms:
         if alarm is None or (alarm.level, level) == ("warning", "trip"):
             self.standing[name] = Alarm(name, level, message, now)
             self._emit(Event(now, level, name, message))
+        elif alarm.level == level:
+            alarm.message = message
 
     def acknowledge(self, now: float, name: str | None = None) -> None:
         """Acknowledge one alarm or all. A trip whose cause persists is silenced, but stays."""

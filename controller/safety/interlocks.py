@@ -1,9 +1,10 @@
 """Runs the rig file's interlocks, with their arming and delays."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 from controller import catalog
+from controller.messages import Alarm
 from controller.rig import Rig
 from controller.safety.check import Check
 from controller.snapshot import Snapshot, Trip
@@ -14,6 +15,7 @@ class Interlocks:
     def __init__(self, rig: Rig) -> None:
         self.checks: dict[str, Check[Any]] = {}
         self._since: dict[str, float] = {}
+        self._blind: set[str] = set()
         for name, settings in rig.interlocks.items():
             try:
                 self.checks[name] = catalog.find(catalog.CHECKS, settings.kind)(settings, rig)
@@ -21,21 +23,24 @@ class Interlocks:
                 raise error.under(f"interlocks.{name}") from None
 
     def evaluate(
-        self, snap: Snapshot, trips: dict[str, str], warnings: dict[str, str], standing: Container[str]
+        self, snap: Snapshot, trips: dict[str, str], warnings: dict[str, str], standing: dict[str, Alarm]
     ) -> None:
         """Add each cause that has outlasted its delay. An alarm that is `standing` has no delay to serve."""
         for name, check in self.checks.items():
-            settings = check.settings
+            settings, blind = check.settings, False
             try:
-                cause, words = check.cause(snap), settings.message.rstrip(".")
+                cause = check.cause(snap)
             except Trip as lost:
-                cause, words = lost.message, f"The {name} interlock cannot see"
+                cause, blind = lost.message, True
             # A `when` switch that cannot be read arms the interlock.
             if cause is None or (settings.when and snap.value(settings.when) == 0):
                 self._since.pop(name, None)
             elif snap.time - self._since.setdefault(name, snap.time) >= settings.delay or name in standing:
-                alarms = trips if settings.action == "trip" else warnings
-                alarms[name] = f"{words}: {cause}" if words else cause
+                words = f"The {name} interlock cannot see" if blind else settings.message.rstrip(".")
+                (trips if settings.action == "trip" else warnings)[name] = f"{words}: {cause}" if words else cause
+                if name in self._blind and not blind:
+                    standing.pop(name, None)  # the hazard itself is news, to be raised afresh
+                (self._blind.add if blind else self._blind.discard)(name)
 
     def forced(self, standing: Iterable[str]) -> dict[str, bool]:
         """The switches that these alarms hold. Where two disagree, off wins."""

@@ -10,9 +10,11 @@ import msgspec
 
 from controller import checkpoint
 from controller.checkpoint import Checkpoint
+from controller.messages import Alarm
 from controller.scan import Scan
 from hal.errors import Failure
 
+FILE = "checkpoint.msgpack"
 EVERY = 10.0  # s, while a procedure runs; any event saves at once
 
 
@@ -37,9 +39,15 @@ def write_atomically(path: Path, data: bytes) -> None:
     draft.replace(path)
 
 
+def latched_trips(folder: Path) -> list[Alarm]:
+    with suppress(OSError, ValueError, msgspec.DecodeError):
+        return msgspec.msgpack.decode((folder / FILE).read_bytes(), type=Checkpoint).trips
+    return []
+
+
 class Keeper:
     def __init__(self, folder: Path, scan: Scan, fingerprint: str) -> None:
-        self._path = folder / "checkpoint.msgpack"
+        self._path = folder / FILE
         self._scan = scan
         self._fingerprint = fingerprint
         self._boot = _boot()

@@ -1,4 +1,4 @@
-"""A copy of the rig file in force, so that `safe` still works after an edit has broken the original."""
+"""A copy of the rig file in force, kept until the outputs are safe, so that no edit can mislead `safe`."""
 
 import threading
 from contextlib import suppress
@@ -27,6 +27,11 @@ def save(folder: Path, file: rigfile.RigFile) -> None:
             write_atomically(folder / FILE, copy)
 
     threading.Thread(target=write, daemon=True).start()
+
+
+def forget(folder: Path) -> None:
+    with suppress(OSError):
+        (folder / FILE).unlink()
 
 
 def load(folder: Path, path: Path) -> rigfile.RigFile | None:

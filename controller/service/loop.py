@@ -58,7 +58,8 @@ class Service:
         sys.setswitchinterval(0.0005)  # so that a busy thread hands the interpreter back to the scan promptly
         soon = asyncio.get_running_loop().call_soon_threadsafe
         for cause in (cause for cause in signal.Signals if cause.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")):
-            signal.signal(cause, lambda number, frame: soon(self.stop, signal.Signals(number)))
+            if cause.name != "SIGHUP" or signal.getsignal(cause) != signal.SIG_IGN:  # as it is under nohup
+                signal.signal(cause, lambda number, frame: soon(self.stop, signal.Signals(number)))
         if hasattr(signal, "SIGTSTP"):  # Ctrl-Z would freeze the scan with the outputs on
             signal.signal(signal.SIGTSTP, signal.SIG_IGN)
         io = asyncio.create_task(self.side.run())

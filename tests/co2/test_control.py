@@ -181,3 +181,33 @@ def test_a_spent_bank_is_changed_over_and_swapped_during_the_test(tmp_path):
         rig.fault(f"bank-swapped:{spent}")
         rig.advance("2 min")
         assert rig.alarms == {}
+
+
+def test_a_bank_that_is_offered_for_swapping_is_never_reopened(tmp_path):
+    rig = holding({"hold.setpoint": "-75 degC"}, rig=edited(tmp_path, more=SECOND_BANK))
+    rig.until(lambda: rig["open_bank"] == 2, within="2 h")
+    for _ in rig.scans("2 h"):
+        assert not rig.actual("cylinder_valve")
+        if rig.state == "done":
+            break
+    assert rig.ending == "gas-out"
+
+
+def test_a_bank_whose_gauge_drops_out_for_a_moment_is_not_called_spent(tmp_path):
+    rig = holding(rig=edited(tmp_path, more=SECOND_BANK))
+    rig.fault("sensor-open:cylinder_pressure")
+    rig.advance("0.5 s")
+    rig.fault("mend:cylinder_pressure")
+    rig.advance("2 min")
+    assert (rig.state, rig["open_bank"], rig.alarms) == ("hold", 2, {})
+
+
+def test_a_slow_approach_that_is_on_schedule_does_not_time_out():
+    rig = started({"hold.fastest": "10 K/min", "hold.timeout": "3 min"})
+    assert rig.until("hold", within="15 min") > 450
+
+
+def test_a_limit_on_p1_is_not_blamed_on_the_cylinders():
+    rig = started({"outputs.p1_command.max": "28 bar"})
+    rig.until("tripped", within="15 min")
+    assert "outputs.p1_command.max" in rig.reason

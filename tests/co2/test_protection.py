@@ -178,3 +178,14 @@ def test_a_failed_pre_check_lets_no_gas_out(fault, words):
     rig.until("tripped", within="30 s")
     assert words in rig.reason
     assert rig["true_co2_used_kg"] == 0
+
+
+def test_a_gas_sensor_that_comes_back_to_a_full_room_raises_the_alarm_afresh():
+    rig = holding()
+    rig.read_as("room_co2", None)
+    trips_on(rig, "room_co2", within="3 s")
+    assert "cannot see" in rig.alarms["room_co2"]
+    rig.read_as("room_co2", "40000 ppm")
+    rig.advance("2 s")
+    assert "Stay out" in rig.alarms["room_co2"]
+    assert trips(rig) == ["room_co2", "room_co2"]

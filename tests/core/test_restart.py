@@ -2,10 +2,10 @@
 
 import pytest
 
-from controller import checkpoint, rigfile
+from controller import checkpoint, commands, rigfile
 from controller.scan import Scan
 from controller.service.keeper import Keeper
-from hal.errors import Failure
+from hal.errors import Failure, Refused
 from tests.co2.rigs import CELSIUS, errors, gas_is_off, holding, started, undershoot, worst
 
 
@@ -105,3 +105,22 @@ def test_a_checkpoint_from_a_newer_version_is_left_alone(tmp_path):
     with pytest.raises(Failure, match="newer"):
         restored(tmp_path)
     assert path.exists()
+
+
+def test_a_setpoint_that_was_set_while_idle_outlasts_a_restart(mock_rig):
+    rig = mock_rig("co2-chamber", twin=True)
+    rig.command("set", key="setpoint", value="-10 degC")
+    rig.restart(after="10 min")
+    rig.command("start")
+    rig.advance("1 s")
+    assert rig["setpoint"] == CELSIUS - 10
+    assert "hold.setpoint is still -10 degC" in next(event.message for event in rig.events if event.kind == "note")
+
+
+def test_nothing_is_acknowledged_that_a_restart_would_lose(tmp_path):
+    saved_by(rig := holding(), tmp_path)
+    with pytest.raises(Refused, match="first readings"):
+        commands.execute(restored(tmp_path)[0], "set", {"key": "setpoint", "value": "-30 degC"}, "test")
+    rig._scan.release()
+    with pytest.raises(Refused, match="shutting down"):
+        rig.command("stop")

@@ -84,6 +84,8 @@ def test_a_mistake_gets_its_file_line_cause_and_fix_before_any_hardware_is_touch
     [
         ("hold.setpiont=-30 degC", "Did you mean 'setpoint'?"),
         ("hold.setpoint", "not KEY=VALUE"),
+        ("interlocks.room_co2.above=5000", "has no unit"),
+        ("heartbeat=cylinder_valve", "two owners"),
         ("hold.setpoint.x=1", "not a table"),
         ("hold.mode=pulse", "Did you mean 'pulsed'?"),
         ("hold.banks.1.contents=200 kg", "more CO2 than"),

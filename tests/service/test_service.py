@@ -1,7 +1,9 @@
 import asyncio
 import json
+import os
 import signal
 import subprocess
+from contextlib import suppress
 
 import pytest
 
@@ -9,7 +11,7 @@ from controller import rigfile
 from controller.description import describe
 from controller.hub import Hub
 from controller.scan import Scan
-from controller.service import edges, loop, sides
+from controller.service import contact, edges, loop, sides
 from controller.simulation import make_twin
 from tests.processes import CRYOCTL, emulating, rows, running, wait_for
 from tests.service.unit import Unit
@@ -77,7 +79,8 @@ def test_a_second_service_is_refused_and_safe_trips_the_first(cli, tmp_path):
         assert first.status()["state"] == "tripped"
 
 
-def test_a_killed_service_is_made_safe_even_if_its_rig_file_has_since_been_broken(tmp_path):
+@pytest.mark.parametrize("edit", [("[hold]", "[hold"), ("coil = ", "coil = 1")], ids=["broken", "rewired"])
+def test_a_killed_service_is_made_safe_even_if_its_rig_file_has_since_been_edited(tmp_path, edit):
     """The controller is killed or stopped, and the heater stays at full power."""
     with emulating("co2-chamber", tmp_path, *QUIET) as plant, Unit(plant.rig, tmp_path / "data") as unit:
         assert "READY" in unit.messages[0]
@@ -85,7 +88,7 @@ def test_a_killed_service_is_made_safe_even_if_its_rig_file_has_since_been_broke
         unit.service.until("purge")
         wait_for(lambda: gas_flows(plant), "gas")
         good = plant.rig.read_text()
-        plant.rig.write_text(good + "half an edit")
+        plant.rig.write_text(good.replace(*edit))
         unit.service.popen.kill()
         assert "as it was when the service last started" in unit.clean_up()
         wait_for(lambda: not gas_flows(plant), "the gas to stop")
@@ -96,6 +99,34 @@ def test_a_killed_service_is_made_safe_even_if_its_rig_file_has_since_been_broke
         unit.clean_up()
         unit.restart()
         assert unit.service.status()["state"] == "idle"
+
+
+def test_safe_leaves_on_what_a_latched_trip_forces_on(cli, tmp_path):
+    leak = ("--set", "interlocks.room_co2.force={fan=true}", "--fault", "reads:room_co2=9000 ppm@0s")
+    with emulating("co2-chamber", tmp_path, *QUIET, *leak) as plant, Unit(plant.rig, tmp_path / "data") as unit:
+        unit.service.until("tripped")
+        unit.service.end()
+        assert ["fan", "on"] in [line.split() for line in unit.clean_up().splitlines()]
+        assert rows(plant.csv)[-1]["fan"] == 1
+
+
+def test_a_terminal_that_has_stopped_reading_does_not_stop_the_scan(tmp_path):
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+    with suppress(BlockingIOError):
+        while True:
+            os.write(writer, bytes(4096))
+    os.set_blocking(writer, True)
+    command = [*CRYOCTL, "demo", "--speed", "200", "--data", tmp_path, *QUIET]
+    with subprocess.Popen(command, stdout=writer, stderr=writer) as demo:
+        try:
+            wait_for((tmp_path / contact.FILE).exists, "the service")
+            wait_for(lambda: contact.ask(tmp_path, "status", {})["status"]["state"] == "hold", "the hold")
+        finally:
+            demo.terminate()
+    os.close(reader)
+    os.close(writer)
+    assert demo.returncode == 0
 
 
 def test_safe_says_which_outputs_it_could_not_reach(cli, tmp_path):

@@ -79,6 +79,7 @@ def test_the_hold(tmp_path, how):
         assert interrupt(unit, plant, "shutdown", how, gas_is_off)[0]
         assert unit.service.until("stopped")["ending"] == "stopped"
         assert gas_is_off(rows(plant.csv)[-1])
+        wait_for(lambda: ("end", "stopped") in stored(unit), "the store")
         assert [kind for kind, _ in stored(unit) if kind in ("trip", "gap")] == ["gap"] * 6
 
 
@@ -88,12 +89,14 @@ def test_the_cycle(tmp_path, how):
     def nothing_is_driven(row):
         return not (row["sink_heater_W"] or row["magnet_target_A"])
 
-    # A weak cooler makes the gate wait, and a warm sink makes the settling last, so that both can be caught.
-    weak = ("--fault", "cooler-degraded:0.7@0s", "--set", "twin.sink_start=24 K")
-    with emulating("magnetic-liquefier", tmp_path, *QUIET, *weak) as plant, Unit(plant.rig, tmp_path / "data") as unit:
+    # A warm sink makes the settling last, and the planning of max-power keeps the gate open long enough to catch.
+    slow = ("--set", "carnot.schedule=max-power", "--set", "twin.sink_start=24 K")
+    with emulating("magnetic-liquefier", tmp_path, *QUIET, *slow) as plant, Unit(plant.rig, tmp_path / "data") as unit:
         unit.service.ask("start")
         for state in ("settle", "gate", "magnetise", "reject", "demagnetise", "absorb"):
             assert any(interrupt(unit, plant, state, how, nothing_is_driven)[0] for _ in range(3))
+            if state == "gate":
+                unit.service.ask("set", key="schedule", value="carnot")  # whose stages each last for seconds
         assert "trip" not in [kind for kind, _ in stored(unit)]
         table = rows(plant.csv)
     assert max(row["true_field_T"] for row in table) > 2

@@ -13,7 +13,7 @@ from hal import units
 
 FIGURES = {
     "cooling_power": units.POWER,
-    "liquefaction": units.MASS_FLOW,
+    "liquefaction": units.Dimension("mass flow", units.MASS_FLOW.scales, usual="g/h"),
     "carnot_fraction": units.FRACTION,
     "heat_lifted": units.ENERGY,
     "heat_rejected": units.ENERGY,
@@ -43,6 +43,8 @@ class Tally(msgspec.Struct):
             # A cycle that rejected below `hot` is judged at that lower temperature, or it could pass 100 %.
             hot = min(settings.hot, self.pushed_at / self.pushed)
             fraction = carnot_fraction(lifted, rejected, settings.cold, hot)
+            if fraction > 1:  # the work is a small difference of two estimates, and this one cannot be right
+                fraction = None
         return {
             "heat_lifted": lifted,
             "heat_rejected": rejected,

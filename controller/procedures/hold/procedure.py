@@ -62,6 +62,9 @@ class Hold(Procedure[HoldSettings, HoldState]):
             if self.settings.profile:
                 raise BadInput("A profile is running, and it has the setpoint. Stop it first.")
             self.state.programme.jump(setpoint)
+            self.state.closest = None
+            if self.state.phase == "pull-down":
+                self.state.reason = f"Going to {self._show(setpoint)}"
         super().adjust(rig)
         self._assemble()
         self.state.gas_until = None
@@ -78,7 +81,7 @@ class Hold(Procedure[HoldSettings, HoldState]):
             self._cooling.model.follow(min(gap, 200.0), state.room, 0.0)
             # The chamber has warmed with the gas off, so the aim closes in again from there.
             state.programme.lead = snap.need(self._held) - state.programme.setpoint
-            state.in_band_since = None
+            state.in_band_since = state.closest = None
             self.enter(snap.time, "pull-down", f"Coming back from {self._show(chamber)} after a restart")
         else:
             state.phase = "starting"
@@ -140,6 +143,7 @@ class Hold(Procedure[HoldSettings, HoldState]):
         return settings.purge_pressure, state.phase != "checking"
 
     def _approach(self, now: float) -> None:
+        self.state.closest = None
         self.enter(now, "pull-down", f"Going to {self._show(self.state.programme.setpoint)}")
 
     def _cool(self, snap: Snapshot, supplied: float) -> tuple[float, bool]:
@@ -186,6 +190,9 @@ class Hold(Procedure[HoldSettings, HoldState]):
             self.enter(now, "soak", "Out of band, so the test machine is stopped")
             self.warnings["out-of-band"] = "The temperature has left its band, and the test machine is stopped"
         elif state.phase == "pull-down":
+            distance = abs(held - programme.setpoint)
+            if state.closest is None or distance < state.closest - 1.0:  # each kelvin gained restarts the timeout
+                state.closest, state.since = distance, now
             self.allow(snap, settings.timeout, f"{self._held} to reach {self._show(programme.setpoint)}")
             if near and not arriving:
                 state.in_band_since = None
@@ -217,12 +224,20 @@ class Hold(Procedure[HoldSettings, HoldState]):
     def _gas_has_given_out(self, snap: Snapshot) -> bool:
         state, watch = self.state, self._watch
         flat_out = state.cooling.flat_out and abs(state.programme.lead) < self.settings.band
-        if watch.lasted("flat out", flat_out, snap.time, FLAT_OUT) and self._change_over(snap):
+        command = self.rig.outputs[self.settings.p1_command]
+        capped = self._supply.pressure(snap) - self.settings.model.valve_drop > command.top
+        if watch.lasted("flat out", flat_out and not capped, snap.time, FLAT_OUT) and self._change_over(snap):
             return False
         # A supply fails gently. A sudden loss may be a blocked nozzle, which needs time to show itself.
         patience = 300.0 if state.phase == "pull-down" else 45.0 if state.error > self.settings.band else FLAT_OUT
         failing = watch.lasted("failing", flat_out, snap.time, patience)
-        return failing and state.error > GIVING_OUT * self.settings.band
+        failing = failing and state.error > GIVING_OUT * self.settings.band
+        if failing and capped:
+            key = f"outputs.{self.settings.p1_command}.max"
+            raise Trip(
+                "p1-limit", f"The setpoint needs more P1 than {key} allows, which is {command.show(command.top)}"
+            )
+        return failing
 
     def _change_over(self, snap: Snapshot) -> bool:
         spent = self.state.supply.active + 1

@@ -135,7 +135,7 @@ class HoldSettings(Section, kw_only=True):
     fastest: Rate = 1.5
     """The fastest that the setpoint is approached."""
     timeout: Duration = 1800.0
-    """Trip after this long without getting into band."""
+    """Trip after this long without coming 1 K nearer the setpoint, or without settling in band."""
     overcooling: TemperatureDifference = 5.0
     """Trip if the held temperature stays this far below where it should be."""
     kp: Annotated[float, units.CONDUCTANCE, Positive] = 1.6

@@ -15,6 +15,8 @@ class HoldState(Progress):
     room: float = 0.0
     error: float = 0.0
     """Smoothed."""
+    closest: float | None = None
+    """How near the pull-down has come."""
     in_band_since: float | None = None
     counter: float | None = None
     load_cycles: float = 0.0

@@ -64,14 +64,15 @@ class Supply:
         self.state.banks[self.state.active].used += mass
 
     def change_over(self, snap: Snapshot) -> bool:
-        """Go on to the next bank that has clearly more pressure, if there is one."""
+        """Go on to the next bank that has clearly more pressure. A spent one stays shut: somebody may be undoing it."""
         state, banks = self.state, self.settings.banks
-        least = (snap.value(banks[state.active].pressure) or 0.0) + WORTH_CHANGING
+        left = snap.value(banks[state.active].pressure)
+        least = (left or 0.0) + WORTH_CHANGING
         for step in range(1, len(banks)):
             n = (state.active + step) % len(banks)
-            if (snap.value(banks[n].pressure) or 0.0) > least:
-                state.banks[state.active].spent = True
-                state.active, state.banks[n].spent, state.banks[n].pressure, state.drawn = n, False, None, 0.0
+            if not state.banks[n].spent and (snap.value(banks[n].pressure) or 0.0) > least:
+                state.banks[state.active].spent = left is not None
+                state.active, state.banks[n].pressure, state.drawn = n, None, 0.0
                 return True
         return False
 
@@ -124,7 +125,7 @@ class Supply:
         return max(full - self.state.banks[n].used, 0.05 * full)
 
     def time_left(self, snap: Snapshot, outlook: Outlook) -> float:
-        """Over the open bank and every fresh one. A spent bank recovers as it warms, which is not counted on."""
+        """Over the open bank and every fresh one."""
         total = 0.0
         for n, wiring in enumerate(self.settings.banks):
             if (pressure := snap.value(wiring.pressure)) is None or self.state.banks[n].spent or pressure < 6e5:

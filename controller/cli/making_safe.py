@@ -1,0 +1,74 @@
+"""`cryoctl safe`."""
+
+import asyncio
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from controller import rigfile
+from controller.cli import common
+from controller.scan import Scan
+from controller.service import contact, keeper, last_rig, locks, sides
+from controller.service.loop import SAFE_PATIENCE, WAKING, make_safe
+from hal.errors import BadInput, Failure
+
+
+@click.command()
+@click.argument("rig")
+@common.data_option
+@common.set_option
+def safe(rig: str, data: Path, overrides: Sequence[str]) -> None:
+    """Put every output in its safe state. If a service has the rig, it is tripped."""
+    # A service that did not end cleanly left its outputs on the wiring that it started with.
+    last = last_rig.load(data, Path(rig))
+    try:
+        file = rigfile.load(rig, overrides)
+    except BadInput as error:
+        if last is None:
+            raise
+        click.echo(f"Warning: {error}", err=True)
+        file = last
+    if last and (file is last or last.document != file.document):
+        click.echo("The rig file has changed. Using it as it was when the service last started.", err=True)
+        file = last
+    try:
+        with locks.holding(locks.hardware_of(file)):
+            _take_over(file, data)
+    except locks.InUse as in_use:
+        try:
+            if contact.find(data).rig != str(file.path.resolve()):
+                raise Failure(f"The service in {data} runs another rig file. Name the right folder with --data.")
+            click.echo(contact.ask(data, "safe", {}))
+        except Failure as error:
+            raise Failure(f"Nothing was made safe. {in_use} {error}") from None
+    else:
+        if last:
+            last_rig.forget(data)
+
+
+def _take_over(file: rigfile.RigFile, data: Path) -> None:
+    scan = Scan(file.rig)
+    # A latched trip may be holding something on, such as an extractor fan.
+    scan.alarms.standing.update({alarm.name: alarm for alarm in keeper.latched_trips(data)})
+    unconfirmed = asyncio.run(_make_safe(scan))
+    written = {name: file.rig.outputs[name].show(value) for name, value in scan.guard.written.items()}
+    written.update(dict.fromkeys(unconfirmed, "NOT CONFIRMED"))
+    common.print_table((name, written.get(name, "left as it is")) for name in file.rig.outputs)
+    if unconfirmed:
+        causes = "".join(f"\n  {problem}" for problem in scan.problems.values())
+        raise Failure(f"These outputs could not be made safe. See to them by hand: {', '.join(unconfirmed)}{causes}")
+
+
+async def _make_safe(scan: Scan) -> list[str]:
+    side = sides.Instruments(scan, 0.0)
+    io = asyncio.create_task(side.run())
+    try:
+        scan.release()
+        while not scan.ready:
+            side.scan()
+            await asyncio.sleep(WAKING)
+        return await make_safe(scan, side, SAFE_PATIENCE)
+    finally:
+        io.cancel()
+        await asyncio.wait([io], timeout=1.0)
