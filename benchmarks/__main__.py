@@ -1,5 +1,6 @@
 """Runs every benchmark, or those named, and says which targets are met."""
 
+import compileall
 import pkgutil
 import platform
 import sys
@@ -20,6 +21,8 @@ def _line(result: Result) -> str:
 
 def main(names: list[str]) -> int:
     print(f"{platform.machine()}, Python {platform.python_version()}")
+    for package in ("hal", "controller"):  # as pip does when it installs them
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     missed = 0
     for name in names or [m.name for m in pkgutil.iter_modules([str(Path(__file__).parent)]) if m.name[0] != "_"]:
         if measure := getattr(import_module(f"benchmarks.{name}"), "measure", None):
