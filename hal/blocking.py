@@ -4,22 +4,23 @@ import asyncio
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, TypeVar, TypeVarTuple
 
 T = TypeVar("T")
+Args = TypeVarTuple("Args")
 
-THREAD_NAME = "instrument"
+THREAD_NAME = "blocking call"
 
 
-async def in_thread(call: Callable[[], T], abandon: Callable[[T], object] | None = None) -> T:
-    """Run `call` in a daemon thread: unlike an executor's, one that hangs cannot hold up the process's exit.
+async def in_thread(call: Callable[[*Args], T], *args: *Args, abandon: Callable[[T], object] | None = None) -> T:
+    """Run `call(*args)` in a daemon thread: unlike an executor's, one that hangs cannot hold up the process's exit.
 
     `abandon` is given a result that comes after the caller has stopped waiting.
     """
     loop = asyncio.get_running_loop()
     future: asyncio.Future[T] = loop.create_future()
 
-    def deliver(result: Any, error: Exception | None) -> None:
+    def deliver(result: Any, error: BaseException | None) -> None:
         if future.cancelled():
             if abandon and error is None:
                 abandon(result)
@@ -29,10 +30,10 @@ async def in_thread(call: Callable[[], T], abandon: Callable[[T], object] | None
             future.set_exception(error)
 
     def work() -> None:
-        outcome: tuple[T | None, Exception | None]
+        outcome: tuple[T | None, BaseException | None]
         try:
-            outcome = call(), None
-        except Exception as error:
+            outcome = call(*args), None
+        except BaseException as error:
             outcome = None, error
         with suppress(RuntimeError):  # the loop has closed
             loop.call_soon_threadsafe(deliver, *outcome)

@@ -2,7 +2,7 @@
 
 from controller.hub import Hub
 from controller.remote.mqtt_settings import OFF, MqttSettings
-from controller.threads import in_thread
+from hal.blocking import in_thread
 
 
 async def serve(hub: Hub) -> None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from controller.remote import mqtt_topics
-from controller.threads import in_thread
+from hal.blocking import in_thread
 from hal.errors import Failure
 
 PAGE = 200

@@ -13,7 +13,7 @@ import aiomqtt
 
 from controller.remote import secret
 from controller.remote.mqtt_settings import PASSWORD_VARIABLE, Address, MqttSettings
-from controller.threads import in_thread
+from hal.blocking import in_thread
 from hal.errors import BadInput
 
 T = TypeVar("T")

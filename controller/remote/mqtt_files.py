@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 import msgspec
 
 from controller.service.keeper import write_atomically
-from controller.threads import in_thread
+from hal.blocking import in_thread
 
 T = TypeVar("T")
 

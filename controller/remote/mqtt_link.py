@@ -19,7 +19,7 @@ from controller.remote.mqtt_ledger import Ledger
 from controller.remote.mqtt_publisher import Publisher
 from controller.remote.mqtt_settings import Address, MqttSettings
 from controller.remote.mqtt_topics import topic
-from controller.threads import in_thread
+from hal.blocking import in_thread
 from hal.errors import BadInput
 
 FIRST_RETRY, LONGEST_RETRY = 0.25, 4.0  # s

@@ -13,7 +13,7 @@ from controller.remote import notify_apprise
 from controller.remote.notify_apprise import Message
 from controller.remote.notify_policy import Line, Policy, Weight
 from controller.remote.notify_settings import URLS_VARIABLE, NotifySettings
-from controller.threads import in_thread
+from hal.blocking import in_thread
 from hal.errors import BadInput
 
 LOOK_EVERY = 1.0  # s

@@ -9,7 +9,7 @@ from controller.hub import Hub
 from controller.remote.http_settings import HttpSettings
 from controller.remote.web_access import Access, load_token
 from controller.remote.web_live import Live
-from controller.threads import in_thread
+from hal.blocking import in_thread
 
 RETRY = 5.0
 

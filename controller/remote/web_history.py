@@ -9,7 +9,7 @@ import msgspec
 from controller.hub import Hub
 from controller.messages import Event
 from controller.record.reader import Reader
-from controller.threads import in_thread
+from hal.blocking import in_thread
 from hal.errors import BadInput, Failure, quoted
 
 MOST_CHANNELS = 32

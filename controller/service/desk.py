@@ -12,7 +12,7 @@ import msgspec
 from controller.hub import Hub
 from controller.service import contact
 from controller.service.keeper import write_atomically
-from controller.threads import in_thread
+from hal.blocking import in_thread
 from hal.errors import BadInput, Failure
 
 PATIENCE = 5.0  # s that a client has to send its line

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable
 from importlib import import_module
 
 from controller.hub import Hub
-from controller.threads import in_thread
+from hal.blocking import in_thread
 from hal.errors import BadInput, Failure
 
 log = logging.getLogger(__name__)

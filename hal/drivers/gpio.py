@@ -162,10 +162,10 @@ class Gpio(Driver[GpioSettings]):
 
     async def connect(self) -> str:
         try:
-            gpiod = await in_thread(lambda: import_module("gpiod"))
+            gpiod = await in_thread(import_module, "gpiod")
         except ImportError:
             raise LinkError("GPIO needs Linux and the gpiod package") from None
-        path = await in_thread(lambda: self._find(gpiod))
+        path = await in_thread(self._find, gpiod)
         for line in self._lines.values():
             line.claim(gpiod, path)
         return f"GPIO chip {self.settings.chip}"

@@ -44,7 +44,7 @@ class Link:
     async def open(self) -> None:
         """Open it, unless it is open."""
         if self._endpoint is None:
-            endpoint = await in_thread(lambda: open_endpoint(self.port, self.serial_format), lambda late: late.close())
+            endpoint = await in_thread(open_endpoint, self.port, self.serial_format, abandon=lambda late: late.close())
             self._endpoint, self._loop = endpoint, asyncio.get_running_loop()
             self._loop.add_reader(endpoint.fileno(), self._readable, endpoint.fileno())
             self._buffer.clear()

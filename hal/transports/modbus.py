@@ -71,7 +71,7 @@ class ModbusLink(Link):
         self._transaction = 0
 
     async def open(self) -> None:
-        self._framer = self._framer or await in_thread(lambda: Framer(self.rtu))  # the import is slow
+        self._framer = self._framer or await in_thread(Framer, self.rtu)  # the import is slow
         await super().open()
         await self.settle(0.02)
 
