@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 import msgspec
 
-from controller.service.keeper import write_atomically
+from controller.atomic import write_atomically
 from hal.blocking import in_thread
 
 T = TypeVar("T")

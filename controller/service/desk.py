@@ -9,9 +9,9 @@ from typing import Any
 
 import msgspec
 
+from controller.atomic import write_atomically
 from controller.hub import Hub
 from controller.service import contact
-from controller.service.keeper import write_atomically
 from hal.blocking import in_thread
 from hal.errors import BadInput, Failure
 

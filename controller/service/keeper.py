@@ -1,6 +1,5 @@
 """Keeps the checkpoint on disk, from a thread of its own, so that a slow disk delays no scan."""
 
-import os
 import threading
 import time
 from contextlib import suppress
@@ -9,6 +8,7 @@ from pathlib import Path
 import msgspec
 
 from controller import checkpoint
+from controller.atomic import write_atomically
 from controller.checkpoint import Checkpoint
 from controller.messages import Alarm
 from controller.scan import Scan
@@ -27,16 +27,6 @@ def _boot() -> str:
         return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
     except OSError:
         return ""
-
-
-def write_atomically(path: Path, data: bytes) -> None:
-    """Readable by its owner only. After a power cut it is the old file or the new one, never a mixture."""
-    draft = path.with_suffix(".new")
-    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
 
 
 def latched_trips(folder: Path) -> list[Alarm]:
