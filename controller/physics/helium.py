@@ -1,13 +1,11 @@
 """Real helium at the pressures of a GM cooler, from a table made with CoolProp."""
 
 import json
-import math
-from bisect import bisect_right
-from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
 from controller.physics.datafile import FOLDER
+from controller.physics.numerics import log_place
 from controller.physics.polyline import OutOfRange
 
 COLDEST, WARMEST = 3.0, 300.0
@@ -28,19 +26,14 @@ def _table() -> Any:
     return json.loads((FOLDER / "helium.json").read_bytes())
 
 
-def _place(axis: Sequence[float], value: float) -> tuple[int, float]:
-    n = min(bisect_right(axis, value), len(axis) - 1) - 1
-    return n, math.log(value / axis[n]) / math.log(axis[n + 1] / axis[n])
-
-
 def helium(temperature: float, pressure: float) -> Helium:
     if not (COLDEST <= temperature <= WARMEST and LOWEST <= pressure <= HIGHEST):
         raise OutOfRange(
             f"helium is tabulated for 3-300 K and 6-25 atm, not {temperature:.4g} K at {pressure / 101_325:.4g} atm"
         )
     table = _table()
-    row, up = _place(table["pressures_Pa"], pressure)
-    column, along = _place(table["temperatures_K"], temperature)
+    row, up = log_place(table["pressures_Pa"], pressure)
+    column, along = log_place(table["temperatures_K"], temperature)
     corners = zip(
         *(state for states in table["states"][row : row + 2] for state in states[column : column + 2]), strict=True
     )

@@ -2,10 +2,11 @@
 
 import json
 import math
-from bisect import bisect_right
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
+
+from controller.physics.numerics import log_place
 
 
 class NotLiquid(ValueError):
@@ -38,8 +39,7 @@ def _locate(column: str, value: float, unit: str) -> tuple[int, float]:
         raise NotLiquid(
             f"liquid hydrogen is tabulated from {axis[0]:g} to {axis[-1]:g} {unit}, not at {value:g} {unit}"
         )
-    row = min(bisect_right(axis, value), len(axis) - 1) - 1
-    return row, math.log(value / axis[row]) / math.log(axis[row + 1] / axis[row])
+    return log_place(axis, value)
 
 
 def _read(column: str, row: int, part: float) -> float:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from controller.physics.numerics import bracket
 from controller.physics.refrigerant import Refrigerant
 
 
@@ -94,8 +95,4 @@ def carnot_fraction(lifted: float, rejected: float, cold: float, hot: float) -> 
 
 
 def _root(rising: Callable[[float], float], low: float, high: float) -> float:
-    # Bisection, since the service must not import scipy.
-    for _ in range(32):
-        middle = (low + high) / 2
-        low, high = (middle, high) if rising(middle) < 0 else (low, middle)
-    return (low + high) / 2
+    return sum(bracket(lambda x: rising(x) < 0, low, high, 32)) / 2

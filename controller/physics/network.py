@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from controller.physics.cooler import Cooler
 from controller.physics.materials import Property
+from controller.physics.numerics import eliminate
 from controller.physics.paths import Path
 from controller.physics.polyline import Polyline
 
@@ -145,27 +146,7 @@ class Network:
             lifts.append((watts, slope, head.body))
         for n, rate in drive.rates.items():
             matrix[n], net[n] = [float(n == column) for column in range(room + 1)], rate * dt
-        moves = _eliminate(matrix, net, room)
+        moves = eliminate(matrix, net, room)
         lifted = sum(watts + slope * moves[n] for watts, slope, n in lifts)
         leaked = sum(self._loads) - net[room] + sum(g * move for g, move in zip(matrix[room], moves, strict=False))
         return moves, lifted, leaked
-
-
-def _eliminate(matrix: list[list[float]], right: list[float], size: int) -> list[float]:
-    """Gauss on the first `size` rows and columns. The diagonal dominates, so there is no need to pivot."""
-    for n in range(size):
-        pivot = matrix[n]
-        for below in range(n + 1, size):
-            row = matrix[below]
-            if row[n]:
-                factor = row[n] / pivot[n]
-                right[below] -= factor * right[n]
-                for column in range(n + 1, size):
-                    row[column] -= factor * pivot[column]
-    solution = [0.0] * size
-    for n in range(size - 1, -1, -1):
-        row, rest = matrix[n], right[n]
-        for column in range(n + 1, size):
-            rest -= row[column] * solution[column]
-        solution[n] = rest / row[n]
-    return solution

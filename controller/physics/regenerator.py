@@ -14,6 +14,7 @@ from typing import NamedTuple
 from controller.physics import datafile
 from controller.physics import helium as gas
 from controller.physics.materials import Property, polynomial, specific_heats
+from controller.physics.numerics import bracket
 from controller.physics.polyline import OutOfRange, geometric
 
 PER_CM3 = 1e6
@@ -113,8 +114,4 @@ class Regenerator(NamedTuple):
         cold = next((t for t in grid if self.net(t) <= 0), None)
         if cold is None:
             raise OutOfRange(f"the stage still lifts heat at {low:g} K, where the data end")
-        warm = grid[grid.index(cold) - 1]
-        for _ in range(20):
-            middle = (cold + warm) / 2
-            cold, warm = (middle, warm) if self.net(middle) <= 0 else (cold, middle)
-        return warm
+        return bracket(lambda t: self.net(t) <= 0, cold, grid[grid.index(cold) - 1], 20)[1]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated
 
 from controller.physics.magnetic_cycle import exchange
+from controller.physics.numerics import lagged
 from controller.physics.refrigerant import Garnet
 from controller.procedures.carnot.settings import CarnotSettings
 from controller.rig import Rig
@@ -66,8 +67,8 @@ class LiquefierPlant(Plant[LiquefierSettings]):
             crystal_was, sink_was = self.temperature, self.sink
             rejected = self._step_crystal(dt / parts, outputs)
             self._step_sink(dt / parts, heater + rejected * parts / dt, running)
-            self._crystal_seen = self._follow(self._crystal_seen, crystal_was, self.temperature, dt / parts)
-            self._sink_seen = self._follow(self._sink_seen, sink_was, self.sink, dt / parts)
+            self._crystal_seen = lagged(self._crystal_seen, crystal_was, self.temperature, dt / parts, self._lag)
+            self._sink_seen = lagged(self._sink_seen, sink_was, self.sink, dt / parts, self._lag)
 
     def _step_crystal(self, dt: float, outputs: dict[str, float]) -> float:
         before = self.magnet.field
@@ -89,13 +90,6 @@ class LiquefierPlant(Plant[LiquefierSettings]):
             self.sink += (load - share * power) * dt / (self.sink_capacity + share * max(slope, 0.0) * dt)
         else:
             self.sink += (load + IDLE_HEAD * (self.settings.room - self.sink)) * dt / self.sink_capacity
-
-    def _follow(self, seen: float, was: float, now: float, dt: float) -> float:
-        """A first-order lag behind a temperature that moved steadily from `was` to `now`."""
-        if not self._lag:
-            return now
-        behind = (now - was) * self._lag / dt
-        return now - behind + (seen - was + behind) * math.exp(-dt / self._lag)
 
     def sense(self) -> Mapping[str, float | None]:
         magnet, wiring, gauss, noise = self.magnet, self.magnet.wiring, self.chance.gauss, self.settings.noise

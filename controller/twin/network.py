@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Annotated
 
+from controller.physics.numerics import lagged
 from controller.rig import Rig
 from controller.thermal.cooler import Kelvin
 from controller.thermal.model import Model
@@ -82,9 +83,8 @@ class NetworkPlant(Plant[NetworkTwinSettings]):
         for n, lag in self._lags.items():
             if n in self._loose:  # its leads are anchored to the coldest stage
                 felt[n] += (min(after) - felt[n]) * -math.expm1(-dt / LOOSE_LAG)
-            else:  # exact for a body that moves steadily through the step
-                trail = (after[n] - before[n]) / dt * lag
-                felt[n] = after[n] - trail + (felt[n] - before[n] + trail) * math.exp(-dt / lag)
+            else:
+                felt[n] = lagged(felt[n], before[n], after[n], dt, lag)
 
     def sense(self) -> Mapping[str, float | None]:
         gauss, noise = self.chance.gauss, self.settings.noise

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import msgspec
 
 from controller.physics.magnetic_cycle import Crystal
+from controller.physics.numerics import eliminate
 from controller.procedures.carnot.settings import CarnotSettings
 from controller.safety.switches import SwitchSettings
 from controller.snapshot import Snapshot
@@ -90,7 +91,8 @@ class Estimator:
         for n, (weight, nominal) in enumerate(zip(self._weights, self._nominal, strict=True)):
             rows[n][n] += weight
             rows[n][-1] += weight * nominal
-        if self._plausible(terms := Terms(*_solve(rows))):
+        terms = Terms(*eliminate(rows, [row[-1] for row in rows], len(rows)))
+        if self._plausible(terms):
             self.terms = self.evidence.fitted = terms
         self.evidence.sums = [[KEPT * total for total in sums] for sums in self.evidence.sums]
 
@@ -104,12 +106,3 @@ class Estimator:
             found, nominal = (self._crystal(t).response(temperature, 0.0)[0] for t in (terms, self._nominal))
             ratios.append(found / nominal)
         return all(1 / PLAUSIBLE < ratio < PLAUSIBLE for ratio in ratios)
-
-
-def _solve(rows: list[list[float]]) -> list[float]:
-    # Gauss-Jordan, since the service must not import numpy. The matrix is positive definite, so needs no pivoting.
-    for n in range(len(rows)):
-        pivot = rows[n] = [value / rows[n][n] for value in rows[n]]
-        for other in (row for row in rows if row is not pivot):
-            other[:] = [value - other[n] * part for value, part in zip(other, pivot, strict=True)]
-    return [row[-1] for row in rows]

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from controller.physics.numerics import lagged
 from controller.procedures.carnot.estimator import Estimator, Terms
 from controller.procedures.carnot.settings import CarnotSettings
 from controller.safety.magnet_settings import MagnetSettings
@@ -99,8 +100,7 @@ class Observer:
         self._age += 0.1 * (snap.time - snap.readings[thermometer].time - self._age)
         lag = self._settings.thermometer_lag + self._age
         kept = math.exp(-snap.dt / lag) if lag > 0 else 0.0
-        behind = (field - self._field) * lag / snap.dt
-        lagging, self._field = field - behind + (was.field - self._field + behind) * kept, field
+        lagging, self._field = lagged(was.field, self._field, field, snap.dt, lag), field
         self._seen = _Seen(
             temperature,
             max(lagging, 0.0),
