@@ -3,12 +3,11 @@
 The expansion is that of Ikeda and Fujisawa, National Aerospace Laboratory TM-312 (1976).
 """
 
-import json
 import math
 from bisect import bisect_right
 from typing import NamedTuple
 
-from controller.physics.datafile import FOLDER
+from controller.physics import datafile
 from controller.physics.polyline import OutOfRange, Polyline
 
 GAS_CONSTANT = 188.92  # J/(kg K)
@@ -18,7 +17,7 @@ ATMOSPHERE = 101_325.0
 # A state this little below saturation is taken for saturated vapour; the paper's own examples are.
 SATURATION_SLACK = 0.5  # K
 
-_TABLE = json.loads((FOLDER / "co2.json").read_text(encoding="utf-8"))
+_TABLE = datafile.fluid("co2")
 _PRESSURES: list[float] = _TABLE["pressures_Pa"]
 _SUPERHEATS: list[float] = _TABLE["superheats_K"]
 _ISOBARS: list[list[float]] = _TABLE["isobars"]

@@ -1,10 +1,8 @@
 """Real helium at the pressures of a GM cooler, from a table made with CoolProp."""
 
-import json
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from controller.physics.datafile import FOLDER
+from controller.physics import datafile
 from controller.physics.numerics import log_place
 from controller.physics.polyline import OutOfRange
 
@@ -21,17 +19,12 @@ class Helium(NamedTuple):
     """Thermal, in m2/s."""
 
 
-@cache
-def _table() -> Any:
-    return json.loads((FOLDER / "helium.json").read_bytes())
-
-
 def helium(temperature: float, pressure: float) -> Helium:
     if not (COLDEST <= temperature <= WARMEST and LOWEST <= pressure <= HIGHEST):
         raise OutOfRange(
             f"helium is tabulated for 3-300 K and 6-25 atm, not {temperature:.4g} K at {pressure / 101_325:.4g} atm"
         )
-    table = _table()
+    table = datafile.fluid("helium")
     row, up = log_place(table["pressures_Pa"], pressure)
     column, along = log_place(table["temperatures_K"], temperature)
     corners = zip(

@@ -1,11 +1,9 @@
 """Saturated parahydrogen from 14 K to 31 K, from a table made with CoolProp."""
 
-import json
 import math
-from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
+from controller.physics import datafile
 from controller.physics.numerics import log_place
 
 
@@ -26,15 +24,9 @@ class Saturated(NamedTuple):
     latent_heat: float
 
 
-@cache
-def _table() -> dict[str, list[float]]:
-    table: dict[str, list[float]] = json.loads((Path(__file__).parent / "data" / "hydrogen.json").read_bytes())
-    return table
-
-
 def _locate(column: str, value: float, unit: str) -> tuple[int, float]:
     # Every property is nearly a power of every other, so the table is read on logarithmic axes.
-    axis = _table()[column]
+    axis = datafile.fluid("hydrogen")[column]
     if not axis[0] <= value <= axis[-1]:
         raise NotLiquid(
             f"liquid hydrogen is tabulated from {axis[0]:g} to {axis[-1]:g} {unit}, not at {value:g} {unit}"
@@ -43,7 +35,7 @@ def _locate(column: str, value: float, unit: str) -> tuple[int, float]:
 
 
 def _read(column: str, row: int, part: float) -> float:
-    values = _table()[column]
+    values: list[float] = datafile.fluid("hydrogen")[column]
     return values[row] * math.pow(values[row + 1] / values[row], part)
 
 
