@@ -1,7 +1,7 @@
 """A first-order lag with dead time, fitted to a step test, and PID gains for it. Pure Python."""
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
@@ -35,37 +35,21 @@ def fit_step(times: Sequence[float], inputs: Sequence[float], outputs: Sequence[
 
     The input may move any number of times. Raises NoFit.
     """
-    return next(fit for fit in fit_step_slowly(times, inputs, outputs) if fit is not None)
-
-
-def fit_step_slowly(
-    times: Sequence[float], inputs: Sequence[float], outputs: Sequence[float]
-) -> Generator[StepFit | None, None, None]:
-    """`fit_step` for a scan: yields None after each of about 500 passes over the points, and then the fit."""
     record = _Record(times, inputs, outputs)
     span = times[-1] - record.moves[0][0]
     shortest, longest = math.log(span / len(times) / 10), math.log(span * 50)
 
-    def best_lag(delay: float, steps: int) -> Generator[None, None, StepFit]:
-        search = _minimise(shortest, longest, steps)
-        fit = record.fit(math.exp(next(search)), delay)
-        for _ in range(steps):
-            yield None
-            fit = record.fit(math.exp(search.send(fit.residual)), delay)
-        return fit
+    def best_lag(delay: float, steps: int) -> StepFit:
+        log_lag = _minimise(lambda x: record.fit(math.exp(x), delay).residual, shortest, longest, steps)
+        return record.fit(math.exp(log_lag), delay)
 
     # The misfit can have several dips along the dead time, so a coarse look comes before the fine one.
     delays = [0.0, *(0.8 * span / 2**n for n in range(8, -1, -1))]
-    coarse = []
-    for delay in delays:
-        coarse.append((yield from best_lag(delay, 14)))
-    at = min(range(len(delays)), key=lambda n: coarse[n].residual)
-    search = _minimise(delays[max(at - 1, 0)], delays[min(at + 1, len(delays) - 1)], 14)
-    fit = yield from best_lag(next(search), 22)
-    for _ in range(14):
-        fit = yield from best_lag(search.send(fit.residual), 22)
+    at = min(range(len(delays)), key=lambda n: best_lag(delays[n], 14).residual)
+    near = delays[max(at - 1, 0)], delays[min(at + 1, len(delays) - 1)]
+    fit = best_lag(_minimise(lambda delay: best_lag(delay, 22).residual, *near, 14), 22)
     record.judge(fit, span)
-    yield fit
+    return fit
 
 
 def pid_gains(fit: StepFit, response: float | None = None) -> Gains:
@@ -123,18 +107,18 @@ class _Record:
             raise NoFit("the output has not begun to level off, so its gain is unknown. Record for longer")
 
 
-def _minimise(low: float, high: float, steps: int) -> Generator[float, float, None]:
-    """Golden-section search: yields a place and is sent its cost, `steps` times; then yields the best place."""
+def _minimise(cost: Callable[[float], float], low: float, high: float, steps: int) -> float:
+    """Golden-section search: the best of `steps` places."""
     left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
-    left_cost = yield left
-    right_cost = yield right
+    left_cost = cost(left)
+    right_cost = cost(right)
     for _ in range(steps - 2):
         if left_cost <= right_cost:
             high, right, right_cost = right, left, left_cost
             left = high - _GOLDEN * (high - low)
-            left_cost = yield left
+            left_cost = cost(left)
         else:
             low, left, left_cost = left, right, right_cost
             right = low + _GOLDEN * (high - low)
-            right_cost = yield right
-    yield left if left_cost <= right_cost else right
+            right_cost = cost(right)
+    return left if left_cost <= right_cost else right

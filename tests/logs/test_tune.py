@@ -7,7 +7,7 @@ import random
 import pytest
 from simple_pid import PID
 
-from controller.physics.step_response import NoFit, StepFit, fit_step, fit_step_slowly, pid_gains
+from controller.physics.step_response import NoFit, StepFit, fit_step, pid_gains
 
 
 def response(time, gain, lag, delay):
@@ -34,8 +34,6 @@ def test_a_noisy_step_up_and_down_gives_back_its_plant(plant):
     fit = fit_step(times, inputs, outputs)
     assert fit[:2] == pytest.approx(plant[:2], rel=0.01)
     assert fit.dead_time == pytest.approx(plant[2], abs=0.5)
-    *waits, last = fit_step_slowly(times, inputs, outputs)
-    assert (set(waits), last) == ({None}, fit)
 
 
 @pytest.mark.parametrize("delay", [0, 5, 17, 100])
