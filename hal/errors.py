@@ -56,3 +56,8 @@ def suggest(wrong: str, choices: Iterable[str]) -> str:
     if near := get_close_matches(wrong[:100].lower(), by_lower, n=1):
         return f"Did you mean {by_lower[near[0]]!r}?"
     return f"Choose from: {', '.join(by_lower.values())}." if by_lower else "There are none to choose from."
+
+
+def encodable(text: object) -> str:
+    """Without the bytes that are not text, which a command line can hold and SQLite and JSON refuse."""
+    return str(text).encode(errors="replace").decode()

@@ -22,7 +22,7 @@ from controller.record.extent import Extent
 from controller.record.reader import Reader
 from controller.record.settings import ReportSettings
 from hal import schema
-from hal.errors import BadInput, Failure
+from hal.errors import BadInput, Failure, encodable
 from hal.units import TEMPERATURE, TEMPERATURE_DIFFERENCE, TIME
 
 if TYPE_CHECKING:
@@ -70,9 +70,9 @@ def export(
             print_notes(["Some stored samples were damaged, and are left out."])
     if as_json:
         run = extent.run and extent.run.number
-        common.print_json({"file": _shown(output), "run": run, "rows": rows, "simulated": extent.simulated})
+        common.print_json({"file": encodable(output), "run": run, "rows": rows, "simulated": extent.simulated})
     elif output:
-        click.echo(f"Wrote {rows} rows to {_shown(output)}", err=True)
+        click.echo(f"Wrote {rows} rows to {encodable(output)}", err=True)
 
 
 def _list_runs(reader: Reader, as_json: bool) -> None:
@@ -141,7 +141,7 @@ def report(
     if not log and (options != Options() or any(value is not None for value in given.values())):
         raise BadInput("--column, --setpoint, --band and the like are for another logger's file. Add --from LOG.")
     made = _of_log(log, options, **given) if log else _of_run(data, number)
-    made.fields = msgspec.structs.replace(made.fields, **{name: _shown(text) for name, text in fields.items()})
+    made.fields = msgspec.structs.replace(made.fields, **{name: encodable(text) for name, text in fields.items()})
     if output or not as_json:
         from controller.record.report.page import render
 
@@ -153,9 +153,9 @@ def report(
             file.write(page)
     print_notes(made.notes)
     if as_json:
-        common.print_json({"file": output and _shown(output), **summary(made)})
+        common.print_json({"file": output and encodable(output), **summary(made)})
     else:
-        click.echo(f"Wrote {_shown(output)}", err=str(output) in ("-", "/dev/stdout"))
+        click.echo(f"Wrote {encodable(output)}", err=str(output) in ("-", "/dev/stdout"))
 
 
 def _of_run(data: Path, number: int | None) -> "Report":
@@ -191,7 +191,7 @@ def _of_log(
             raise BadInput("must be more than zero.", file=option)
     log = Log(path, options)
     made = report_of_log(log, log.measure(log.column(column), TEMPERATURE, unit), setpoint, band, max_gap)
-    made.source = _shown(made.source)
+    made.source = encodable(made.source)
     return made
 
 
@@ -201,11 +201,6 @@ def _reader(data: Path) -> Reader:
             "there is no such folder, or you may not read it. Give --data the service's folder.", file=str(data)
         )
     return Reader(data)
-
-
-def _shown(text: object) -> str:
-    """A command line can hold bytes that are not text."""
-    return str(text).encode(errors="replace").decode()
 
 
 def _free_name(stem: str) -> Path:

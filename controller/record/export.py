@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import TextIO
 
 from controller.record.extent import Extent
+from hal.errors import printable
 
 
 def iso(time: float) -> str:
@@ -14,7 +15,7 @@ def iso(time: float) -> str:
 
 def as_text(cell: str) -> str:
     """A cell that a spreadsheet will not take for a formula, and that cannot drive a terminal."""
-    cell = "".join(c if c.isprintable() else " " for c in cell)
+    cell = printable(cell)
     # Where the list separator is a semicolon, a spreadsheet begins a new cell at one, in quotes or not.
     return ";".join(f"'{part}" if part.lstrip(' "').startswith(tuple("=+-@")) else part for part in cell.split(";"))
 

@@ -13,6 +13,7 @@ from controller.messages import Event, Frame
 from controller.record import blocks, retention, rollups, store
 from controller.record.session import Session
 from controller.record.settings import RecordSettings
+from hal.errors import encodable
 
 # Seconds that a healthy disk may take over a write.
 SLOW_WRITE = 5.0
@@ -98,7 +99,7 @@ class Writer:
         seq = store.last_numbers(db)[1]
         for event in events:
             seq = max(seq + 1, event.seq)
-            words = event.kind, _text(event.name), _text(event.message), _json(event.data)
+            words = event.kind, encodable(event.name), encodable(event.message), _json(event.data)
             row = seq, self._id, event.time, round(event.elapsed, 3), *words
             db.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
 
@@ -110,10 +111,5 @@ class Writer:
         rollups.add(db, self._id, block)
 
 
-def _text(text: str) -> str:
-    """A command line can hold bytes that are not text, which SQLite would refuse."""
-    return text.encode(errors="replace").decode()
-
-
 def _json(value: object) -> str:
-    return _text(json.dumps(value, ensure_ascii=False, separators=(",", ":"), default=str, skipkeys=True))
+    return encodable(json.dumps(value, ensure_ascii=False, separators=(",", ":"), default=str, skipkeys=True))

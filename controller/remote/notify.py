@@ -14,7 +14,7 @@ from controller.remote.notify_apprise import Message
 from controller.remote.notify_policy import Line, Policy, Weight
 from controller.remote.notify_settings import URLS_VARIABLE, NotifySettings
 from hal.blocking import in_thread
-from hal.errors import BadInput
+from hal.errors import BadInput, printable
 
 LOOK_EVERY = 1.0  # s
 REREAD_EVERY = 10.0  # s, while the URLs cannot be read
@@ -135,4 +135,4 @@ def _sentence(line: Line) -> str:
 
 def _plain(text: str) -> str:
     """One line, so that it cannot add a header to a mail."""
-    return "".join(c if c.isprintable() else " " for c in text[:MAX_TEXT])
+    return printable(text[:MAX_TEXT])
