@@ -1,7 +1,8 @@
 """The errors that a user is meant to read. Anything else is a bug."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class BadInput(Exception):
@@ -34,6 +35,16 @@ class Refused(Failure):
 
 class BadReading(Exception):
     """A sensor gave something that is not a measurement. The message says why."""
+
+
+@contextmanager
+def in_file(file: object) -> Iterator[None]:
+    """Names this file, or option, in any BadInput that does not name one yet."""
+    try:
+        yield
+    except BadInput as error:
+        error.file = error.file or str(file)
+        raise
 
 
 def quoted(text: object, limit: int = 60) -> str:

@@ -9,7 +9,7 @@ log.notes  # what was assumed or skipped: show these
 import math
 import operator
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from controller.logs.layout import Column
 from controller.logs.options import Options
 from controller.logs.timeline import Timeline
 from hal import cells
-from hal.errors import BadInput, quoted, suggest
+from hal.errors import BadInput, in_file, quoted, suggest
 from hal.text import read_lines
 from hal.units import COUNT, FRACTION, SWITCH, TEMPERATURE, Dimension
 
@@ -43,7 +43,7 @@ class Log:
         self.path, self._date_order = path, options.date_order
         self.notes: list[str] = []
         """What was assumed or skipped, in sentences. Reading the rows may add more."""
-        with self._blame():
+        with in_file(self.path):
             self._layout = layout.find(self._head(), {"point": ".", "comma": ",", None: None}[options.decimal])
             self.columns = self._layout.columns
             self.time = (
@@ -67,7 +67,7 @@ class Log:
         if self._calendar:
             return self._calendar.started()
         if dated := [column for column in self.columns if column.kind == "stamp"]:
-            with self._blame():
+            with in_file(self.path):
                 return clock.Calendar(dated[0], self._layout, self._date_order, self._all_rows).started()
         first = (
             cells.number(clock.cell(self._layout.sample[0], self.time), self.time.decimal or ".") or 0
@@ -116,7 +116,7 @@ class Log:
         Its unit is `unit`, which the user gave with `option`; else its heading's; else the only one that makes
         sense of its numbers; else `likely`. The last two leave a note.
         """
-        with self._blame():
+        with in_file(self.path):
             if unit is not None:
                 if (known := dimension.find(unit)) is None:
                     raise BadInput(
@@ -150,7 +150,7 @@ class Log:
         timeline = Timeline(self._note)
         if self._calendar:
             self._calendar.rewind()
-        with self._blame():
+        with in_file(self.path):
             for column in columns:
                 if column.kind not in ("number", "empty"):
                     raise BadInput(f"{column.label} does not hold plain numbers. Name another column.")
@@ -248,14 +248,6 @@ class Log:
         """Say a thing once, with the first line at which it was seen."""
         if not any(note.startswith(words) for note in self.notes):
             self.notes.append(f"{words}, first at line {line}." if line else words)
-
-    @contextmanager
-    def _blame(self) -> Iterator[None]:
-        try:
-            yield
-        except BadInput as error:
-            error.file = error.file or str(self.path)
-            raise
 
 
 def _fold(name: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hal import cells
-from hal.errors import BadInput, quoted
+from hal.errors import BadInput, in_file, quoted
 from hal.text import read_text
 
 MAX_BYTES = 1024 * 1024
@@ -17,7 +17,7 @@ _COMMENT = re.compile(r'[\s"]*#(?![A-Z/0]+[!?]|N/A)')  # but #DIV/0! is a spread
 def read_columns(path: Path, names: Sequence[str], most: int = 2000) -> list[tuple[float, ...]]:
     """Up to `most` rows of the named columns. The names carry the units, so the header is not optional."""
     lines = [(n, line) for n, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1) if re.search(r"\w", line)]
-    try:
+    with in_file(path):
         start, separator, header = _header(lines, names)
         body = [(n, _split(line, separator)) for n, line in lines[start + 1 :] if not _COMMENT.match(line)]
         if not 2 <= len(body) <= most:
@@ -25,9 +25,6 @@ def read_columns(path: Path, names: Sequence[str], most: int = 2000) -> list[tup
         places = [header.index(_key(name)) for name in names]
         decimal = cells.decimal_mark(cell for _, row in body for place in places for cell in row[place : place + 1])
         return [_row(row, places, len(header), decimal, line) for line, row in body]
-    except BadInput as error:
-        error.file = str(path)
-        raise
 
 
 def _key(heading: str) -> str:

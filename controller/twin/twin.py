@@ -6,7 +6,7 @@ from typing import Any
 from controller import catalog
 from controller.rig import Rig
 from controller.twin.plant import Chance, Plant, TwinSettings
-from hal.errors import BadInput, quoted, suggest
+from hal.errors import BadInput, in_file, quoted, suggest
 from hal.mock import MockHal
 from hal.units import TIME
 
@@ -78,14 +78,11 @@ class Twin:
             raise BadInput(f"{quoted(kind)} is not a fault of this rig. {suggest(kind, forms)}", file="--fault")
         if (":" in forms[kind]) != bool(argument):
             raise BadInput(f"write it as {forms[kind]}.", file="--fault")
-        try:
+        with in_file("--fault"):
             if self.plant and forms[kind] not in CHANNEL_FAULTS:
                 self.plant.inject(kind, argument)
             else:
                 self._inject(kind, *(part.strip() for part in argument.partition("=")[::2]))
-        except BadInput as error:
-            error.file = "--fault"
-            raise
 
     def _inject(self, kind: str, target: str, value: str) -> None:
         wired = {name: channel for name, channel in self.rig.channels.items() if channel.instrument}
@@ -112,8 +109,5 @@ def _timed(fault: str) -> tuple[float, str]:
     what, at, when = fault.rpartition("@")
     if not at:
         raise BadInput(f"{quoted(fault)} has no time. Write it like {fault[:60]}@20min.", file="--fault")
-    try:
+    with in_file("--fault"):
         return TIME.parse(when), what
-    except BadInput as error:
-        error.file = "--fault"
-        raise

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hal import text
-from hal.errors import BadInput
+from hal.errors import BadInput, in_file
 from hal.sensors.curves import chebyshev, makers, sheet, tables
 from hal.sensors.curves.curve import Curve, Hints
 
@@ -17,11 +17,8 @@ LONGEST_LINE = 2000
 def read(path: Path, hints: Hints | None = None) -> Curve:
     """Raises BadInput. Anything doubtful that it could still read is in the curve's `warnings`."""
     data = text.read_bytes(path, MAX_BYTES)
-    try:
+    with in_file(path):
         curve = _parse(text.decode(data).split("\n"), hints or Hints())
-    except BadInput as error:
-        error.file = str(path)
-        raise
     curve.name, curve.sha256 = path.name, hashlib.sha256(data).hexdigest()
     curve.warnings = [f"{path.name}: {warning}" for warning in curve.warnings]
     return curve
