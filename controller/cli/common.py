@@ -9,7 +9,7 @@ import click
 import msgspec
 
 from hal.errors import BadInput, printable
-from hal.units import Dimension
+from hal.units import FRACTION, Dimension
 
 
 class Quantity(click.ParamType[float]):
@@ -26,6 +26,12 @@ class Quantity(click.ParamType[float]):
             self.fail(str(error), param, ctx)
 
 
+def _scatter(ctx: click.Context, param: click.Parameter, vary: float) -> float:
+    if not 0 <= vary <= 0.9:
+        raise BadInput("must be from 0% to 90%, with its % sign.", file="--vary")
+    return vary
+
+
 FILE = click.Path(dir_okay=False, path_type=Path)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, in SI.")
@@ -35,6 +41,10 @@ set_option = click.option(
 fault_option = click.option(
     "--fault", "faults", multiple=True, metavar="FAULT@T", help="Inject a fault: sensor-open:chamber@20min."
 )
+vary_option = click.option(
+    "--vary", type=Quantity(FRACTION), default="0%", callback=_scatter, help="Scatter the twin's assumed parameters."
+)
+seed_option = click.option("--seed", type=int, default=0, help="Repeats the scatter and the noise.")
 data_option = click.option(
     "--data",
     type=click.Path(file_okay=False, path_type=Path),
@@ -47,6 +57,11 @@ data_option = click.option(
 
 def print_json(result: Mapping[str, Any]) -> None:
     click.echo(msgspec.json.encode(result).decode())
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        click.echo(f"Warning: {printable(warning)}", err=True)
 
 
 def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), title: str = "") -> None:
@@ -76,6 +91,10 @@ def writing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
     try:
         file = path.open("w", encoding="utf-8", newline="")
     except OSError as error:
-        raise BadInput(f"cannot be written: {error.strerror}. Check the folder.", file=str(path)) from None
+        raise unwritable(path, error) from None
     with file:
         yield file
+
+
+def unwritable(path: Path, error: OSError) -> BadInput:
+    return BadInput(f"cannot be written: {error.strerror}. Check the folder.", file=str(path))

@@ -25,8 +25,7 @@ def curve(file: Path, reading: tuple[str, ...], unit: str | None, kelvin_column:
         raise click.NoSuchOption(option)
     raw, signal = _parse(" ".join(reading))
     found = files.read(file, Hints(unit, kelvin_column, likely=raw))
-    for warning in found.warnings:
-        click.echo(f"Warning: {printable(warning)}", err=True)
+    common.print_warnings(found.warnings)
     if found.raw is not raw:
         raise BadInput(f"is a curve of {found.raw.name}. Give the reading in {found.raw.si}.", file=str(file))
     try:

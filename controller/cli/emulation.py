@@ -15,7 +15,6 @@ from controller.emulation import Emulation
 from controller.simulation import make_twin
 from controller.twin.rows import RowWriter
 from hal.errors import BadInput, printable
-from hal.units import FRACTION
 
 HEADER = "# Written by `cryoctl emulate`. Its ports last only while that command runs.\n"
 
@@ -26,8 +25,8 @@ HEADER = "# Written by `cryoctl emulate`. Its ports last only while that command
 @common.set_option
 @common.fault_option
 @click.option("--panel", multiple=True, metavar="INSTRUMENT=COMMAND", help="Send an emulator a command first.")
-@click.option("--vary", type=common.Quantity(FRACTION), default="0%", help="Scatter the twin's assumed parameters.")
-@click.option("--seed", type=int, default=0, help="Repeats the scatter and the noise.")
+@common.vary_option
+@common.seed_option
 @click.option("--csv", "csv_file", type=common.FILE, help="Write the twin's values to this file, once a scan.")
 def emulate(
     rig: str,
@@ -40,8 +39,6 @@ def emulate(
     csv_file: Path | None,
 ) -> None:
     """Serve the rig's twin through emulated instruments, until stopped."""
-    if not 0 <= vary <= 0.9:
-        raise BadInput("must be from 0% to 90%, with its % sign.", file="--vary")
     file = rigfile.load(rig, overrides)
     twin = make_twin(file, vary, seed, faults)
     with file.blame():
@@ -92,7 +89,7 @@ def _announce(emulation: Emulation, path: Path) -> None:
         draft.write_text(HEADER + "\n" + tomli_w.dumps(emulation.document), encoding="utf-8")
         draft.replace(path)
     except OSError as error:
-        raise BadInput(f"cannot be written: {error.strerror}. Check the folder.", file=str(path)) from None
+        raise common.unwritable(path, error) from None
     for name, table in emulation.document.get("instruments", {}).items():
         what = "a stand-in, since its driver has no emulator" if name in emulation.stand_ins else table["driver"]
         click.echo(f"{name}: {table['port']} ({what})")

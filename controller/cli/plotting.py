@@ -7,7 +7,7 @@ from typing import NamedTuple
 import click
 
 from controller.cli import common
-from hal.errors import BadInput, printable
+from hal.errors import printable
 
 FORMATS = (".png", ".svg", ".pdf")
 
@@ -49,7 +49,7 @@ def save_plot(path: Path, *panels: Panel) -> None:
     try:
         figure.savefig(path, dpi=130)
     except OSError as error:
-        raise BadInput(f"cannot be written: {error.strerror}. Check the folder.", file=str(path)) from None
+        raise common.unwritable(path, error) from None
 
 
 def _plain(text: str) -> str:

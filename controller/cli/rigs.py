@@ -7,7 +7,7 @@ import click
 from controller import instruments, rigfile, toml
 from controller.cli import common
 from controller.simulation import make_twin
-from hal.errors import BadInput, printable, quoted, suggest
+from hal.errors import BadInput, quoted, suggest
 
 
 @click.command()
@@ -46,8 +46,7 @@ def check(rig: str, overrides: tuple[str, ...], as_json: bool) -> None:
     if as_json:
         common.print_json({"ok": True, "rig": file.rig.general.name, **counts, "warnings": warnings})
         return
-    for warning in warnings:
-        click.echo(f"Warning: {printable(warning)}", err=True)
+    common.print_warnings(warnings)
     click.echo(f"{file.rig.general.name} is valid: {', '.join(f'{n} {part}' for part, n in counts.items())}.")
 
 

@@ -16,7 +16,7 @@ from controller.scan import Scan
 from controller.simulation import Simulation, make_twin
 from controller.twin.rows import RowWriter
 from hal.errors import BadInput, Refused
-from hal.units import FRACTION, TIME
+from hal.units import TIME
 
 LAST_EVENTS = 8
 LONGEST = 400 * 86_400.0
@@ -27,8 +27,8 @@ LONGEST = 400 * 86_400.0
 @click.option("--duration", type=common.Quantity(TIME), help="Stop after this long, such as 3h.")
 @common.set_option
 @common.fault_option
-@click.option("--vary", type=common.Quantity(FRACTION), default="0%", help="Scatter the twin's assumed parameters.")
-@click.option("--seed", type=int, default=0, help="Repeats the scatter and the noise.")
+@common.vary_option
+@common.seed_option
 @click.option("--csv", "csv_file", type=common.FILE, help="Write every scan to this file.")
 @common.json_option
 def simulate(
@@ -42,8 +42,6 @@ def simulate(
     as_json: bool,
 ) -> None:
     """Run the rig's procedure on its twin."""
-    if not 0 <= vary <= 0.9:
-        raise BadInput("must be from 0% to 90%, with its % sign.", file="--vary")
     if duration is not None and not 0 < duration <= LONGEST:
         raise BadInput(f"must be more than 0 s and at most {TIME.show(LONGEST)}.", file="--duration")
     file = rigfile.load(rig, overrides)
