@@ -108,8 +108,8 @@ def _procedure(scan: Scan, name: str) -> ProcedureInfo:
 
 
 def _unit_of(rig: Rig, section: type[schema.Section], key: str) -> str:
-    marks = schema.markers(schema.fields(section)[key].type)
-    return next((rig.display_unit(mark) for mark in marks if isinstance(mark, Dimension)), "")
+    dimension = schema.dimension_in(schema.markers(schema.fields(section)[key].type))
+    return rig.display_unit(dimension) if dimension else ""
 
 
 def _roles(value: object, key: str, names_channel: bool = False) -> Iterator[tuple[str, str]]:

@@ -90,13 +90,9 @@ def _schema(annotation: Any) -> dict[str, Any]:
         return {"enum": list(get_args(kind))}
     if any(isinstance(mark, schema.Like) for mark in marks):
         return {"type": ["string", "number", "boolean"]}
-    if dimension := _dimension(marks):
+    if dimension := schema.dimension_in(marks):
         return {"type": ["string", "number"] if "" in dimension.scales else "string"}
     return {} if kind is Any else {"type": _PLAIN.get(kind, "string")}
-
-
-def _dimension(marks: tuple[Any, ...]) -> units.Dimension | None:
-    return next((mark for mark in marks if isinstance(mark, units.Dimension)), None)
 
 
 def page() -> str:
@@ -153,7 +149,7 @@ def _nested(annotation: Any, index: str) -> Iterator[tuple[type[Section], str]]:
 
 def _takes(annotation: Any) -> str:
     kind, marks = schema.split(annotation)
-    if dimension := _dimension(marks):
+    if dimension := schema.dimension_in(marks):
         return dimension.name
     for mark in marks:
         if isinstance(mark, schema.Names):
@@ -178,6 +174,6 @@ def _default(field: msgspec.structs.FieldInfo) -> str:
         return "required"
     if value is msgspec.NODEFAULT or value is None or value == "":
         return ""
-    if isinstance(value, float) and (dimension := _dimension(schema.markers(field.type))):
+    if isinstance(value, float) and (dimension := schema.dimension_in(schema.markers(field.type))):
         return dimension.show(value, "bar" if dimension.si == "Pa" and value >= 1e4 else None)
     return str(value).lower() if isinstance(value, bool) else f"`{value}`"

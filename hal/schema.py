@@ -74,6 +74,8 @@ TemperatureDifference = Annotated[float, units.TEMPERATURE_DIFFERENCE, Positive]
 Pressure = Annotated[float, units.PRESSURE]
 Duration = Annotated[float, units.TIME, Positive]
 Delay = Annotated[float, units.TIME, NotNegative]
+Conductance = Annotated[float, units.CONDUCTANCE, Positive]
+HeatCapacity = Annotated[float, units.HEAT_CAPACITY, Positive]
 Fraction = Annotated[float, units.FRACTION, Within(0.0, 1.0)]
 File = Annotated[str, FileName]
 
@@ -133,6 +135,10 @@ def markers(annotation: Any) -> tuple[Any, ...]:
     """Every marker in an annotation, at any depth."""
     kind, marks = split(annotation)
     return marks + tuple(mark for inner in get_args(kind) for mark in markers(inner))
+
+
+def dimension_in(marks: tuple[Any, ...]) -> Dimension | None:
+    return next((mark for mark in marks if isinstance(mark, Dimension)), None)
 
 
 def choices(kind: Any) -> tuple[Any, ...]:

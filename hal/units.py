@@ -162,6 +162,7 @@ HEAT_CAPACITY = Dimension("heat capacity", {"J/K": 1.0, "kJ/K": 1e3})
 CONDUCTANCE = Dimension("thermal conductance", {"W/K": 1.0, "mW/K": 1e-3})
 
 DIMENSIONS = tuple(value for value in list(globals().values()) if isinstance(value, Dimension))
+BY_NAME = {dimension.name: dimension for dimension in DIMENSIONS}
 _DIFFERENCES = {TEMPERATURE: TEMPERATURE_DIFFERENCE, PRESSURE: PRESSURE_DIFFERENCE}
 
 

@@ -47,11 +47,10 @@ def status(data: Path, link: bool, as_json: bool) -> None:
 
 
 def _print_status(now: dict[str, Any], rig: dict[str, Any], values: dict[str, float | None]) -> None:
-    dimensions = {dimension.name: dimension for dimension in units.DIMENSIONS}
     rows = []
     for name, value in values.items():
         info = rig["channels"][name]
-        dimension = dimensions.get(info["dimension"]) or units.Dimension("", {info["unit"]: 1.0})
+        dimension = units.BY_NAME.get(info["dimension"]) or units.Dimension("", {info["unit"]: 1.0})
         if value is not None:
             shown = dimension.show(value, None if dimension is units.TIME else info["display_unit"])
             rows.append((name, shown, now["blocked"].get(name, "")))

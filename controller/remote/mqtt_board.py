@@ -14,8 +14,6 @@ MAX_BYTES = 1024 * 1024
 MAX_GAPS = 1000
 GRACE = 5.0  # s, on top of three missed samples, before a rig counts as silent
 
-_DIMENSIONS = {dimension.name: dimension for dimension in units.DIMENSIONS}
-
 
 # Only what is shown is asked for, so that rigs of other versions can share a broker.
 class _Channel(msgspec.Struct):
@@ -136,7 +134,7 @@ class Watched:
 
     def show(self, channel: str | None) -> str:
         value, info = self.value(channel), self.describe.channels.get(channel or "", _Channel())
-        if value is None or (dimension := _DIMENSIONS.get(info.dimension)) is None:
+        if value is None or (dimension := units.BY_NAME.get(info.dimension)) is None:
             return ""
         known = info.display_unit in dimension.scales and dimension is not units.TIME
         return dimension.show(value, info.display_unit if known else None)

@@ -134,7 +134,7 @@ def _settings(hub: Hub, status: Status) -> dict[str, dict[str, Any]]:
         table, name = key.split(".")
         annotation = schema.fields(type(hub.file.rig.sections[table]))[name].type
         unit = hub.description.procedures[table].adjustable[key]
-        dimension = next((mark for mark in schema.markers(annotation) if isinstance(mark, units.Dimension)), None)
+        dimension = schema.dimension_in(schema.markers(annotation))
         if dimension and isinstance(value, int | float):
             if dimension is units.TIME:
                 unit = dimension.show(value).partition(" ")[2]

@@ -17,15 +17,21 @@ from controller.thermal.model import Model
 from controller.thermal.settings import NetworkSettings
 from controller.wiring import Interlock
 from hal.errors import BadInput
-from hal.schema import Commands, Duration, NotNegative, Positive, Reads, TemperatureDifference
-from hal.units import CONDUCTANCE, HEAT_CAPACITY, POWER, TEMPERATURE, TEMPERATURE_DIFFERENCE, TIME
+from hal.schema import (
+    Commands,
+    Conductance,
+    Duration,
+    HeatCapacity,
+    NotNegative,
+    Reads,
+    TemperatureDifference,
+)
+from hal.units import POWER, TEMPERATURE, TEMPERATURE_DIFFERENCE, TIME
 
 # The heat capacity is only roughly known, so a rise is judged with this much room either way.
 LEAST_SHARE = 0.25
 MOST_SHARE = 2.0
 OFF = 0.01  # of the heater's range
-
-HeatCapacity = Annotated[float, HEAT_CAPACITY, Positive]
 
 
 class HeaterSettings(Interlock, kw_only=True):
@@ -43,7 +49,7 @@ class HeaterSettings(Interlock, kw_only=True):
     """Of all that it warms, if not from [network]: one figure, or { "20 K" = "10 J/K", "300 K" = "500 J/K" }."""
     witness: Annotated[str, Reads(TEMPERATURE)] | None = None
     """A thermometer between the heater and the cooler. It shows up a loose thermometer at any heater power."""
-    conductance: Annotated[float, CONDUCTANCE, Positive] | None = None
+    conductance: Conductance | None = None
     """With `witness`: well over the most that the link between the two thermometers can conduct."""
     agree: TemperatureDifference = 0.2
     """With `witness`: how far the two calibrations may differ."""

@@ -9,12 +9,12 @@ import msgspec
 from controller.physics import co2
 from controller.physics.co2 import ATMOSPHERE, DRY_ICE, EXHAUST, Isobar
 from controller.physics.co2_supply import along_line, contents
-from controller.procedures.hold.settings import Conductance, HeatCapacity, HoldSettings
+from controller.procedures.hold.settings import HoldSettings
 from controller.rig import Rig
 from controller.twin.plant import Chance, Plant, TwinSettings
 from hal import units
 from hal.errors import BadInput
-from hal.schema import Duration, NotNegative, Positive, Reads
+from hal.schema import Conductance, Duration, HeatCapacity, NotNegative, Positive, Reads
 
 STEP = 0.5  # s, at most
 LINE_STEPS = 4
