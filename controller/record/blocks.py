@@ -2,11 +2,14 @@
 
 import zlib
 from collections.abc import Iterator, Sequence
+from typing import TypeVar
 
 import msgspec
 
 from controller.messages import Frame
 from hal.channels import Quality
+
+T = TypeVar("T")
 
 MOST_FRAMES = 120
 
@@ -69,13 +72,17 @@ def frames_of(block: Block, names: Sequence[str]) -> Iterator[Frame]:
         yield Frame(seq, block.times[row], block.elapsed[row], block.states[row], values, doubts)
 
 
-def pack(block: Block) -> bytes:
-    return zlib.compress(msgspec.json.encode(block))
+def pack(value: object) -> bytes:
+    return zlib.compress(msgspec.json.encode(value))
 
 
 def unpack(packed: bytes) -> Block | None:
+    return inflate(packed, _DECODER)
+
+
+def inflate(packed: bytes, decoder: msgspec.json.Decoder[T]) -> T | None:
     """None if it fails its checksum."""
     try:
-        return _DECODER.decode(zlib.decompress(packed))
+        return decoder.decode(zlib.decompress(packed))
     except (zlib.error, msgspec.DecodeError, TypeError):
         return None

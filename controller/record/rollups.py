@@ -1,13 +1,12 @@
 """The least and greatest value of every channel in buckets of wall time, so that a long chart reads few rows."""
 
 import sqlite3
-import zlib
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 import msgspec
 
-from controller.record.blocks import Block
+from controller.record.blocks import Block, inflate, pack
 
 WIDTHS = (30, 300, 1800)
 """Seconds. Each divides the next."""
@@ -19,11 +18,7 @@ _DECODER = msgspec.json.Decoder(Extremes)
 
 
 def unpack(packed: bytes) -> Extremes | None:
-    """None if it fails its checksum."""
-    try:
-        return _DECODER.decode(zlib.decompress(packed))
-    except (zlib.error, msgspec.DecodeError, TypeError):
-        return None
+    return inflate(packed, _DECODER)
 
 
 def add(db: sqlite3.Connection, session: int, block: Block) -> None:
@@ -38,7 +33,7 @@ def add(db: sqlite3.Connection, session: int, block: Block) -> None:
             db.execute(
                 """INSERT INTO rollups VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (width, bucket, session)
                 DO UPDATE SET last_seq = excluded.last_seq, extremes = excluded.extremes""",
-                (*key, block.seqs[first], block.seqs[end - 1], zlib.compress(msgspec.json.encode(after))),
+                (*key, block.seqs[first], block.seqs[end - 1], pack(after)),
             )
             first = end
 

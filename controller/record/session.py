@@ -6,7 +6,7 @@ import time
 import msgspec
 
 from controller.description import Description
-from controller.record.settings import RecordSettings, ReportSettings
+from controller.record.settings import ReportSettings, sample_period
 from controller.rigfile import RigFile
 
 _URL = re.compile(r"""(["'=]?)\b([A-Za-z][\w+.-]{0,30})://([^\s"']+)""")
@@ -38,7 +38,7 @@ def session_of(file: RigFile, description: Description, speed: float = 1.0) -> S
 
     return Session(
         description=description,
-        every=max((file.rig.optional(RecordSettings) or RecordSettings()).every, description.scan_s),
+        every=sample_period(file.rig),
         speed=speed,
         began=time.time(),
         version=version("cryoctl"),

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+from controller.rig import Rig
 from hal.schema import Section, Within
 from hal.units import TIME, Dimension
 
@@ -19,6 +20,11 @@ class RecordSettings(Section, kw_only=True):
     """Samples older than this are dropped. Events never are."""
     max_size: Annotated[float, SIZE, Within(1e6)] = 2e9
     """The oldest samples are dropped to keep the store below this size."""
+
+
+def sample_period(rig: Rig) -> float:
+    """Seconds of rig time between frames."""
+    return max((rig.optional(RecordSettings) or RecordSettings()).every, rig.general.scan)
 
 
 class ReportSettings(Section, kw_only=True):

@@ -10,7 +10,7 @@ import aiomqtt
 
 from controller.hub import Feed, Hub
 from controller.messages import Event, Frame
-from controller.record.settings import RecordSettings
+from controller.record.settings import sample_period
 from controller.remote import mqtt_backfill, mqtt_discovery, mqtt_topics
 from controller.remote.mqtt_client import Client, Denied
 from controller.remote.mqtt_commands import Reply
@@ -26,7 +26,7 @@ GOODBYE = 1.5  # s
 
 def frame_period(hub: Hub) -> float:
     """Real seconds between frames."""
-    return max((hub.file.rig.optional(RecordSettings) or RecordSettings()).every, hub.description.scan_s) / hub.speed
+    return sample_period(hub.file.rig) / hub.speed
 
 
 class Publisher:

@@ -11,7 +11,7 @@ import msgspec
 
 from controller.hub import Hub
 from controller.messages import Event, Frame, Status
-from controller.record.settings import RecordSettings
+from controller.record.settings import sample_period
 from hal import schema, units
 
 MOST_WATCHERS = 32
@@ -33,7 +33,7 @@ Watcher = asyncio.Queue[bytes]
 class Live:
     def __init__(self, hub: Hub) -> None:
         self._hub = hub
-        self._period = max((hub.file.rig.optional(RecordSettings) or RecordSettings()).every, hub.description.scan_s)
+        self._period = sample_period(hub.file.rig)
         self._width = max(1, len(hub.description.channels))
         # The newest frames are not in the store yet, so a page that opens gets them from here.
         kept = min(300, _VALUES_KEPT // self._width)
