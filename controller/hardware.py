@@ -15,7 +15,7 @@ class Hardware:
         built = instruments.build(rig)
         self._outputs = rig.outputs
         self._signals = Signals(rig, built.sensors)
-        safe = {n: self._signals.to_raw(n, 0.0 if o.safe == "keep" else o.safe, {}) for n, o in rig.outputs.items()}
+        safe = {n: self._signals.to_raw(n, o.resting, {}) for n, o in rig.outputs.items()}
         self.ports = {
             name: Port(driver, _period(rig, name, driver.INTERVAL), clock, safe)
             for name, driver in built.drivers.items()

@@ -115,6 +115,11 @@ class Output(Wired, kw_only=True):
     """The rig trips if the read-back has not followed a command within this time."""
 
     @property
+    def resting(self) -> float:
+        """Its safe value, or off for a switch that is kept as it is found."""
+        return 0.0 if self.safe == "keep" else self.safe
+
+    @property
     def top(self) -> float:
         return 1.0 if self.high is None else self.high
 

@@ -33,7 +33,7 @@ class Guard:
             for name in catalog.RULES
             if name in rig.sections
         }
-        self.values = {name: 0.0 if o.safe == "keep" else o.safe for name, o in rig.outputs.items()}
+        self.values = {name: o.resting for name, o in rig.outputs.items()}
         """Where every output is meant to be."""
         self.history = {name: History() for name, output in rig.outputs.items() if not output.unit}
         self.blocked: dict[str, str] = {}

@@ -30,7 +30,7 @@ class Twin:
         self.rig = rig
         self.time = 0.0
         wired = {name: channel for name, channel in rig.inputs.items() if channel.instrument}
-        self.hal = MockHal(wired, {name: 0.0 if o.safe == "keep" else o.safe for name, o in rig.outputs.items()})
+        self.hal = MockHal(wired, {name: o.resting for name, o in rig.outputs.items()})
         self.hal.inputs.update({name: channel.simulated for name, channel in wired.items()})
         self.plant: Plant[Any] | None = None
         if settings is not None:
