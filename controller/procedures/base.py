@@ -83,6 +83,13 @@ class Procedure(ABC, Generic[S, P]):
     def finish(self, ending: str, reason: str, successor: str | None = None) -> None:
         self.state.ending, self.state.reason, self.state.successor = ending, reason, successor
 
+    def warn(self, name: str, words: str | None) -> None:
+        """Raise a warning, or clear it with None."""
+        if words:
+            self.warnings[name] = words
+        else:
+            self.warnings.pop(name, None)
+
     def allow(self, snap: Snapshot, timeout: float, waiting_for: str) -> None:
         """Trip if the present phase has lasted longer than `timeout`."""
         if snap.time - self.state.since > timeout:

@@ -86,12 +86,6 @@ class Cooled(Procedure[S, P]):
         self.warn("cooler-health", self.observer.health.warning(floor))
         return True
 
-    def warn(self, name: str, words: str | None) -> None:
-        if words:
-            self.warnings[name] = words
-        else:
-            self.warnings.pop(name, None)
-
     def heat(self, watts: float) -> Demands:
         return heating(self.model, {self.heater: watts})
 

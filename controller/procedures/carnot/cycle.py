@@ -185,10 +185,7 @@ class Carnot(Procedure[CarnotSettings, CarnotState]):
         state, figures = self.state, self.figures
         figures["field"], figures["entropy"], figures["cooler_health"] = view.field, view.entropy, state.sink.health
         figures["cycles"], figures["total_lifted"] = state.cycles, state.lifted
-        if words := self._sink.warning():
-            self.warnings["cooler-health"] = words
-        else:
-            self.warnings.pop("cooler-health", None)
+        self.warn("cooler-health", self._sink.warning())
 
     def _demands(self, snap: Snapshot, view: View) -> Demands:
         state, reject, conductance = self.state, self._switches.reject, self._plant.terms.reject
