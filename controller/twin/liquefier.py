@@ -13,7 +13,7 @@ from controller.safety.switches import SwitchSettings
 from controller.twin.compressor import Compressor
 from controller.twin.heat_switch import Switch
 from controller.twin.magnet import Magnet
-from controller.twin.plant import Chance, Plant, TwinSettings
+from controller.twin.plant import Chance, Plant, TwinSettings, lost_share
 from controller.twin.vessel import Vessel
 from hal import units
 from hal.errors import BadInput
@@ -136,10 +136,7 @@ class LiquefierPlant(Plant[LiquefierSettings]):
         if fault == "quench":
             self.magnet.quench()
         elif fault == "cooler-degraded":
-            lost = units.FRACTION.parse(argument)
-            if not 0 <= lost <= 1:
-                raise BadInput("give the fraction of the capacity that is lost, from 0 to 1: cooler-degraded:0.3.")
-            self.degraded = lost
+            self.degraded = lost_share(argument)
         elif fault == "vacuum-loss":
             self.magnet.soft_vacuum = self.vessel.soft_vacuum = True
         elif fault == "feed-blocked":

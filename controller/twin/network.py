@@ -9,7 +9,7 @@ from controller.rig import Rig
 from controller.thermal.cooler import Kelvin
 from controller.thermal.model import Model
 from controller.twin import compressor
-from controller.twin.plant import Chance, Plant, TwinSettings
+from controller.twin.plant import Chance, Plant, TwinSettings, lost_share
 from hal import units
 from hal.errors import BadInput, quoted, suggest
 from hal.schema import Duration, Positive, Reads, Within
@@ -124,10 +124,3 @@ class NetworkPlant(Plant[NetworkTwinSettings]):
             self._compressor.inject(fault)
         else:
             raise BadInput(f"{fault} needs a compressor, and this rig has no [network.compressor] table.")
-
-
-def lost_share(argument: str) -> float:
-    share = units.FRACTION.parse(argument)
-    if not 0 <= share <= 1:
-        raise BadInput(f"{quoted(argument)} is not a share of the capacity. Write it like 0.3 or 30%.")
-    return share

@@ -6,7 +6,9 @@ from random import Random
 from typing import Annotated, ClassVar, Generic, TypeVar
 
 from controller.rig import Rig
+from hal.errors import BadInput, quoted
 from hal.schema import Duration, Section, Temperature, Within
+from hal.units import FRACTION
 
 
 class TwinSettings(Section, kw_only=True):
@@ -61,3 +63,11 @@ class Plant(ABC, Generic[S]):
     @abstractmethod
     def inject(self, fault: str, argument: str) -> None:
         """Begin one of FAULTS. Raises BadInput for a bad argument."""
+
+
+def lost_share(argument: str) -> float:
+    """The argument of a cooler-degraded fault."""
+    share = FRACTION.parse(argument)
+    if not 0 <= share <= 1:
+        raise BadInput(f"{quoted(argument)} is not a share of the capacity. Write it like 0.3 or 30%.")
+    return share
