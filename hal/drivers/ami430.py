@@ -9,7 +9,7 @@ from hal.drivers.linked import Baud, WrongInstrument, check_serial
 from hal.drivers.supply import PersistentSwitch, Supply, SupplySettings, agrees
 from hal.errors import BadReading
 from hal.transports.endpoints import SerialFormat
-from hal.transports.lines import IDENTITY, LineLink, number, numbers, whole
+from hal.transports.lines import IDENTITY, LineLink, numbers, whole
 from hal.transports.link import Garbled
 
 RAMPING, HOLDING, PAUSED, MANUAL_UP, MANUAL_DOWN, ZEROING, QUENCH, AT_ZERO, HEATING, COOLING, RAMPDOWN = range(1, 12)
@@ -106,9 +106,6 @@ class Ami430(Supply[Ami430Settings, LineLink]):
 
     async def _flag(self, query: str) -> bool:
         return bool(whole(await self.link.ask(query), 1))
-
-    async def _number(self, query: str) -> float:
-        return number(await self.link.ask(query))
 
     async def _command(self, command: str) -> None:
         await self._errors()  # another program's are not this command's

@@ -10,7 +10,7 @@ from hal.drivers.linked import Baud
 from hal.drivers.supply import PersistentSwitch, Supply, SupplySettings, agrees
 from hal.errors import BadReading
 from hal.schema import Within
-from hal.transports.lines import number, numbers, whole
+from hal.transports.lines import numbers, whole
 from hal.transports.link import Garbled
 from hal.units import CURRENT, VOLTAGE
 
@@ -91,9 +91,6 @@ class Model625(Supply[Model625Settings, LakeShoreLink]):
 
     async def _read_target(self) -> None:
         self.values["target"] = BadReading(_ANALOG) if self._analog else await self._number("SETI?")
-
-    async def _number(self, query: str) -> float:
-        return number(await self.link.ask(query))
 
     async def _command(self, command: str) -> None:
         await self.link.tell(command)

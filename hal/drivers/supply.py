@@ -12,7 +12,7 @@ from hal.driver import Ignored, LinkError
 from hal.drivers.linked import LinkedDriver, NumberedSettings, named_points
 from hal.errors import BadReading
 from hal.schema import Positive
-from hal.transports.lines import LineLink
+from hal.transports.lines import LineLink, number
 from hal.units import CURRENT, CURRENT_RATE, SWITCH, VOLTAGE
 
 LAST_DIGIT = 1e-4  # A, V or A/s, on both makes; also the slowest ramp
@@ -135,6 +135,9 @@ class Supply(LinkedDriver[S, L], Generic[S, L]):
             raise Ignored("the supply does not take `current_limit`, `voltage_limit` or a single ramp rate")
         await self.set_target(target, ramp=True)
         self._verify("target", target)
+
+    async def _number(self, query: str) -> float:
+        return number(await self.link.ask(query))
 
     def _verify(self, point: str, wanted: float) -> None:
         found = self.values[point]
