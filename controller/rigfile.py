@@ -48,7 +48,7 @@ def from_text(path: Path, text: str, overrides: Sequence[str]) -> RigFile:
         built = _build(document, path.parent)
         Scan(built)  # its parts check what spans several tables
         instruments.build(built)
-        twin = _twin(document, scope_of(built))
+        twin = _twin(document, _scope(built.inputs, built.outputs, built.folder))
     return RigFile(path=path, text=text, overrides=overrides, document=document, rig=built, twin=twin)
 
 
@@ -65,10 +65,6 @@ def _blame(path: Path, text: str, overrides: Sequence[str]) -> Iterator[None]:
             else:
                 error.file, error.line = str(path), line
         raise
-
-
-def scope_of(rig: Rig) -> schema.Scope:
-    return _scope(rig.inputs, rig.outputs, rig.folder)
 
 
 def _scope(inputs: Mapping[str, Input], outputs: Mapping[str, Output], folder: Path) -> schema.Scope:

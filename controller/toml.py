@@ -61,8 +61,8 @@ def _check_nesting(text: str) -> None:
             raise BadInput(f"is nested deeper than the limit of {MAX_DEPTH} levels.", line=number)
 
 
-def override(document: dict[str, Any], assignment: str) -> str:
-    """Apply one KEY=VALUE, and return the key. An item of a list is picked by its number, from 1."""
+def override(document: dict[str, Any], assignment: str) -> None:
+    """Apply one KEY=VALUE. An item of a list is picked by its number, from 1."""
     key, equals, text = (part.strip() for part in assignment.partition("="))
     *parents, last = key.split(".")
     if not equals or not last or len(parents) > MAX_DEPTH:
@@ -81,7 +81,6 @@ def override(document: dict[str, Any], assignment: str) -> str:
         table[last] = parse(f"value = {text}")["value"]
     except BadInput:
         table[last] = text
-    return key
 
 
 def line_of(text: str, key: str) -> int | None:

@@ -5,7 +5,7 @@ import re
 from hal.errors import BadInput, quoted
 from hal.transports.link import Garbled
 
-VALUE, ANYTHING = "{value}", "{}"
+VALUE = "{value}"
 
 
 class Pattern:
