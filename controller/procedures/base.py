@@ -94,3 +94,8 @@ class Procedure(ABC, Generic[S, P]):
         """Trip if the present phase has lasted longer than `timeout`."""
         if snap.time - self.state.since > timeout:
             raise Trip(f"timeout:{self.NAME}", f"Gave up after {TIME.show(timeout)} of waiting for {waiting_for}")
+
+
+def compressor_stopped(output: str) -> Trip:
+    """Whoever stopped it may be working on it, so no procedure starts it again."""
+    return Trip("compressor-stopped", f"{output} has stopped. Look at its panel, its water and its mains")

@@ -6,10 +6,10 @@ from typing import TypeVar
 import msgspec
 
 from controller.physics.step_response import Gains
-from controller.procedures.base import Demands, Procedure, Progress
+from controller.procedures.base import Demands, Procedure, Progress, compressor_stopped
 from controller.procedures.observer import Observer, ObserverState
 from controller.rig import Rig
-from controller.snapshot import Snapshot, Trip
+from controller.snapshot import Snapshot
 from controller.thermal.model import Model
 from hal.schema import Section
 from hal.units import PRESSURE
@@ -55,9 +55,7 @@ class Cooled(Procedure[S, P]):
             return None
         running = snap.value(compressor.run)
         if state.started and running == 0:
-            raise Trip(
-                "compressor-stopped", f"{compressor.run} has stopped. Look at its panel, its water and its mains"
-            )
+            raise compressor_stopped(compressor.run)
         if state.started or running:
             state.started = True
             return None

@@ -177,6 +177,15 @@ def test_a_compressor_trip_at_full_field_ramps_down_and_spares_the_sink(liquefie
     run.ends_safe()
 
 
+def test_a_compressor_that_is_stopped_at_its_panel_is_not_started_again(liquefier):
+    run = charged(liquefier)
+    run.rig._twin.hal.outputs["compressor"] = 0.0
+    run.advance("1 s")
+    assert list(run.rig.alarms) == ["compressor-stopped"]
+    assert not any(run.rig.actual("compressor") for _ in run.rig.scans("5 min"))
+    run.ends_safe()
+
+
 def test_a_stuck_heater_is_cut_off(liquefier):
     """A heater or valve sticks on while nothing asks for it."""
     run = liquefier()

@@ -72,6 +72,16 @@ def test_after_a_longer_gap_no_switch_closes_on_a_sink_that_has_gone_cold(liquef
     assert run.rig["cooling_power"] > 0.55
 
 
+def test_a_run_is_not_resumed_if_the_compressor_was_stopped_in_the_gap(liquefier):
+    run = liquefier()
+    run.until("reject")
+    saved = save(run)
+    run.rig._twin.hal.outputs["compressor"] = 0.0
+    restart(run, saved, gap=2.0, made_safe=True)
+    assert "compressor has stopped" in run.rig.alarms["interrupted"]
+    assert not any(run.rig.actual("compressor") for _ in run.rig.scans("5 min"))
+
+
 def test_with_no_run_to_resume_the_current_is_adopted_and_ramped_down(liquefier):
     """The service restarts with current in the magnet."""
     run = liquefier()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from controller.procedures.base import Demands, Procedure
+from controller.procedures.base import Demands, Procedure, compressor_stopped
 from controller.procedures.carnot import metering
 from controller.procedures.carnot.estimator import Estimator
 from controller.procedures.carnot.foresight import Foresight
@@ -101,6 +101,8 @@ class Carnot(Procedure[CarnotSettings, CarnotState]):
         state, view = self.state, self._observer.look(snap)
         if state.phase == "starting":
             self._go_on(snap, view, "settle")
+        if compressor := self._stopped_compressor(snap):
+            raise compressor_stopped(compressor)
         state.tally.add(view)
         state.lifted += view.lifted
         self._plant.time_switch(snap)
@@ -115,6 +117,15 @@ class Carnot(Procedure[CarnotSettings, CarnotState]):
             self._go_on(snap, view, following)
         self._publish(view)
         return {} if state.ending else self._demands(snap, view)
+
+    def _stopped_compressor(self, snap: Snapshot) -> str | None:
+        """Its output, if it ran and has stopped. One that is not kept is the guard's to watch."""
+        name = self.settings.sink.compressor
+        if name is None or self.rig.outputs[name].safe != "keep":
+            return None
+        running = bool(snap.need(name))
+        self.state.started |= running
+        return name if self.state.started and not running else None
 
     def _go_on(self, snap: Snapshot, view: View, phase: str) -> None:
         state = self.state
@@ -200,6 +211,8 @@ class Carnot(Procedure[CarnotSettings, CarnotState]):
     def resume(self, snap: Snapshot, gap: float) -> str | None:
         """Carry on from where the hardware is: the supply has gone on ramping, and the saved phase may be behind."""
         state, sink = self.state, self.settings.sink
+        if compressor := self._stopped_compressor(snap):
+            return f"{compressor} has stopped"
         state.tally, state.held, state.eased = Tally(), None, ""
         temperature = snap.need(sink.thermometer)
         kept_warm = temperature >= self.settings.cold and (not sink.relay or snap.need(sink.relay))

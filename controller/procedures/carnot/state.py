@@ -18,6 +18,8 @@ class CarnotState(Progress):
     """When the dwell at the peak began."""
     eased: str = ""
     """What the gate did to this cycle, and why."""
+    started: bool = False
+    """The compressor has been seen to run."""
     cycles: int = 0
     lifted: float = 0.0
     last: dict[str, float | None] = {}
