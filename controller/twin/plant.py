@@ -69,5 +69,5 @@ def lost_share(argument: str) -> float:
     """The argument of a cooler-degraded fault."""
     share = FRACTION.parse(argument)
     if not 0 <= share <= 1:
-        raise BadInput(f"{quoted(argument)} is not a share of the capacity. Write it like 0.3 or 30%.")
+        raise BadInput(f"{quoted(argument)} is not a fraction from 0 to 1. Give the share lost, like 0.3 or 30%.")
     return share
