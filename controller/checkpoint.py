@@ -1,7 +1,6 @@
 """What a scan must remember across a restart, as plain data."""
 
 import hashlib
-from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -30,7 +29,6 @@ class Checkpoint(msgspec.Struct, kw_only=True):
     adjusted: dict[str, Any]
     trips: list[Alarm]
     history: dict[str, History]
-    rules: dict[str, Any]
     memory: dict[str, float]
 
 
@@ -52,7 +50,6 @@ def capture(scan: Scan, rig: str) -> Checkpoint:
         adjusted=scan.adjusted,
         trips=[alarm for alarm in scan.alarms.standing.values() if alarm.level == "trip"],
         history=scan.guard.history,
-        rules={name: rule.state for name, rule in scan.guard.rules.items()},
         memory=scan.memory,
     )
 
@@ -62,10 +59,6 @@ def restore(scan: Scan, saved: Checkpoint, rig: str, gap: float | None) -> None:
     scan.alarms.standing.update({alarm.name: alarm for alarm in saved.trips})
     scan.guard.history.update({name: past for name, past in saved.history.items() if name in scan.guard.history})
     scan.memory.update(saved.memory)
-    for name, rule in scan.guard.rules.items():
-        if name in saved.rules:
-            with suppress(msgspec.ValidationError):  # the rule starts afresh, from the hardware
-                rule.state = msgspec.convert(saved.rules[name], type(rule.state))
     state, objection = None, _objection(scan, saved, rig, gap)
     try:
         if saved.fingerprint == rig:

@@ -230,5 +230,5 @@ def _destination(path: Path | None, source: Path | None = None) -> Iterator[Text
 
 
 def _is_precious(path: Path) -> bool:
-    beside_a_store = (path.parent / store.FILE_NAME).exists() and path.name in ("service.json", "checkpoint.msgpack")
+    beside_a_store = (path.parent / store.FILE_NAME).exists() and path.suffix in ("", ".json", ".msgpack")
     return path.name.startswith(store.FILE_NAME) or path.suffix == ".toml" or beside_a_store

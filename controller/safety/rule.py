@@ -2,9 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, Generic, TypeVar
-
-import msgspec
+from typing import ClassVar, Generic, TypeVar
 
 from controller.rig import Rig
 from controller.snapshot import Snapshot
@@ -15,8 +13,6 @@ S = TypeVar("S", bound=Section)
 
 class Rule(ABC, Generic[S]):
     Settings: ClassVar[type[Section]]
-    state: Any = msgspec.Struct()
-    """A Struct of whatever must outlive a restart. It is saved and put back."""
 
     def __init__(self, settings: S, rig: Rig) -> None:
         """May raise BadInput, with a full dotted key."""

@@ -1,5 +1,8 @@
 """Restarts in virtual time. tests/service kills real processes."""
 
+from pathlib import Path
+
+import msgspec
 import pytest
 
 from controller import checkpoint, commands, rigfile
@@ -124,3 +127,14 @@ def test_nothing_is_acknowledged_that_a_restart_would_lose(tmp_path):
     rig._scan.release()
     with pytest.raises(Refused, match="shutting down"):
         rig.command("stop")
+
+
+def test_a_format_1_checkpoint_still_resumes():
+    """checkpoint-1.json is what the first release saved. It must open in every later one, and is never regenerated."""
+    saved = msgspec.json.decode(Path(__file__).with_name("checkpoint-1.json").read_bytes(), type=checkpoint.Checkpoint)
+    scan = Scan(rigfile.load("co2-chamber").rig)
+    checkpoint.restore(scan, saved, saved.fingerprint, gap=5.0)
+    assert scan.interrupted.objection is None
+    assert scan.interrupted.state.programme.held == saved.state["programme"]["held"] > 100
+    assert scan.rig.sections["hold"].setpoint == pytest.approx(218.35)
+    assert scan.memory == {"valve_cycles": 1}

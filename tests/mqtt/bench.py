@@ -100,7 +100,11 @@ class Cable:
             self._ends.pop().transport.abort()
 
     async def _join(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        far_reader, far_writer = await asyncio.open_connection(HOST, self._port)
+        try:
+            far_reader, far_writer = await asyncio.open_connection(HOST, self._port)
+        except OSError:  # the broker is down
+            writer.close()
+            return
         self._ends += [writer, far_writer]
         await asyncio.gather(self._carry(reader, far_writer), self._carry(far_reader, writer))
 

@@ -2,16 +2,8 @@ import shutil
 
 import pytest
 
-from controller.remote.mqtt_settings import PASSWORD_VARIABLE
-from controller.remote.notify_settings import URLS_VARIABLE
 from tests.mqtt.broker import MOSQUITTO, Broker, Subscriber
 from tests.mqtt.lab import Lab
-
-
-@pytest.fixture(autouse=True)
-def no_secrets_of_the_developer(monkeypatch):
-    monkeypatch.delenv(PASSWORD_VARIABLE, raising=False)
-    monkeypatch.delenv(URLS_VARIABLE, raising=False)
 
 
 @pytest.fixture

@@ -193,3 +193,28 @@ async def test_an_answer_that_is_queued_behind_a_flood_is_not_taken_for_silence(
     monkeypatch.undo()
     assert "silent" in str(waiting.exception())
     assert now - began == pytest.approx(mqtt_client.BACKLOG, abs=2.0)
+
+
+async def test_over_tls_with_access_lists_a_subscriber_ends_with_every_seq(tmp_path, lab, monkeypatch):
+    monkeypatch.setattr(mqtt_link, "LONGEST_RETRY", 0.05)
+    async with Cable(lab.port) as cable:
+        settings = lab.settings("bench") | {
+            "mqtt.url": cable.url.replace("mqtt:", "mqtts:"),
+            "mqtt.backfill_after": "2 s",
+        }
+        with lab.client("viewer") as seen:
+            async with Bench(tmp_path, settings) as rig:
+                await until(lambda: seen.on("telemetry"), rig.advance)
+                for _ in range(3):
+                    cable.cut()
+                    await rig.advance(20)
+                    await until(lambda: not rig.hub.health["mqtt_connected"])
+                    await rig.connected()
+                lab.stop()
+                await until(lambda: not rig.hub.health["mqtt_connected"] and not seen.subscribed.is_set())
+                await rig.advance(600)
+                lab.start()
+                seen.wait(seen.subscribed.is_set)
+                await until(lambda: len(backfilled(seen, "telemetry")) >= 600, rig.advance)
+                await until(lambda: has_all(seen, rig))
+    assert rig.hub.health["mqtt_connections_total"] >= 5

@@ -8,9 +8,11 @@ from controller.physics import co2
 from hal import units
 from hal.errors import BadInput
 from hal.schema import (
+    Conductance,
     Delay,
     Drives,
     Duration,
+    HeatCapacity,
     NotNegative,
     Positive,
     Pressure,
@@ -26,8 +28,6 @@ COLDEST = 198.15  # K; any nearer to dry ice, at -78.5 degC, and the loop has no
 COLDEST_PULSED = 208.15  # K
 WARMEST = 283.15  # K; the jet only cools, and the nozzles must stay choked
 
-Conductance = Annotated[float, units.CONDUCTANCE, Positive]
-HeatCapacity = Annotated[float, units.HEAT_CAPACITY, Positive]
 Rate = Annotated[float, units.TEMPERATURE_RATE, Positive]
 
 
