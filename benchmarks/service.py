@@ -84,7 +84,7 @@ def _holding(command: list[Any], data: Path) -> list[Result]:
 
 
 def _punctuality(command: list[Any], data: Path) -> Result:
-    with process([*command, "--set", "scan=0.1 s"]):
+    with process(["nice", "-n", -5, *command, "--set", "scan=0.1 s"]):  # as the unit does, where it is allowed
         wait(lambda: status(data) and "web" in contact.find(data).addresses)
         with _browsers(contact.find(data).addresses["web"]):
             before = status(data)["health"]

@@ -14,6 +14,7 @@ from hal.errors import BadInput
 from hal.units import TIME
 
 FORMAT = 1
+_ONLY_WATCHING = ("mqtt", "http", "notify", "record", "report", "twin")
 
 
 class Checkpoint(msgspec.Struct, kw_only=True):
@@ -33,8 +34,9 @@ class Checkpoint(msgspec.Struct, kw_only=True):
 
 
 def fingerprint(file: RigFile) -> str:
-    """Comments and layout may change; no value may."""
-    return hashlib.sha256(msgspec.json.encode(file.document, order="sorted")).hexdigest()
+    """Of every value that bears on control."""
+    control = {key: value for key, value in file.document.items() if key not in _ONLY_WATCHING}
+    return hashlib.sha256(msgspec.json.encode(control, order="sorted")).hexdigest()
 
 
 def capture(scan: Scan, rig: str) -> Checkpoint:
@@ -61,8 +63,7 @@ def restore(scan: Scan, saved: Checkpoint, rig: str, gap: float | None) -> None:
     scan.memory.update(saved.memory)
     state, objection = None, _objection(scan, saved, rig, gap)
     try:
-        if saved.fingerprint == rig:
-            _set_again(scan, saved.adjusted, saved.elapsed + (gap or 0.0))
+        _set_again(scan, saved.adjusted, saved.elapsed + (gap or 0.0), saved.fingerprint == rig)
         if saved.procedure and not objection:
             state = msgspec.convert(saved.state, scan.procedures[saved.procedure].State)
     except (msgspec.ValidationError, BadInput) as error:
@@ -71,10 +72,13 @@ def restore(scan: Scan, saved: Checkpoint, rig: str, gap: float | None) -> None:
         scan.interrupted = Interrupted(saved.procedure, state, gap, objection)
 
 
-def _set_again(scan: Scan, adjusted: dict[str, Any], now: float) -> None:
+def _set_again(scan: Scan, adjusted: dict[str, Any], now: float, same_rig: bool) -> None:
     for key, value in adjusted.items():
-        commands.adjust(scan, key, value)
-        scan.events.append(Event(now, "note", "set", f"{key} is still {value}, as it was set earlier"))
+        words = f"{key} is no longer {value}: the rig file has changed, and now decides it"
+        if same_rig:
+            commands.adjust(scan, key, value)
+            words = f"{key} is still {value}, as it was set earlier"
+        scan.events.append(Event(now, "note", "set", words))
 
 
 def _objection(scan: Scan, saved: Checkpoint, rig: str, gap: float | None) -> str | None:

@@ -129,7 +129,7 @@ def _safe(scan: Scan, args: schema.Section) -> str:
 def _manual(scan: Scan, args: _Manual) -> str:
     if (output := scan.rig.outputs.get(args.output)) is None:
         raise BadInput(f"There is no output named {quoted(args.output)}. {suggest(args.output, scan.rig.outputs)}")
-    value = output.dimension.parse(args.value)
+    value = output.parse(args.value)
     if not output.low <= value <= output.top:
         raise BadInput(f"{args.output} can be set from {output.show(output.low)} to {output.show(output.top)}.")
     if args.duration > LONGEST_MANUAL:

@@ -1,17 +1,19 @@
 """Turns a rig's wiring into drivers and sensors, with no I/O."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import msgspec
 
 from controller.rig import Rig
+from controller.safety.limit import LimitSettings
 from controller.wiring import Output
 from hal import drivers, schema, sensors
 from hal.channels import Channel
 from hal.driver import Driver
 from hal.errors import BadInput, BadReading, quoted, suggest
 from hal.sensor import Sensor
+from hal.sensors.linear import Linear
 from hal.units import TEMPERATURE
 
 
@@ -37,10 +39,34 @@ def build(rig: Rig) -> Instruments:
             channels[wired.instrument].append(channel)
     built = Instruments({name: _driver(rig, name, channels[name]) for name in rig.instruments}, laws)
     _check_ports(rig)
+    _check_limits(rig, laws)
     for name, driver in built.drivers.items():
         for channel in (channel for channel in driver.channels if channel.output):
             _check_reach(rig.outputs[channel.name], channel, laws.get(channel.name), name, driver.span(channel))
     return built
+
+
+def _check_limits(rig: Rig, laws: Mapping[str, Sensor]) -> None:
+    """A limit that a transducer cannot read is a slip of the unit, and would protect nothing."""
+    for name, limit in rig.interlocks.items():
+        if isinstance(limit, LimitSettings) and isinstance(law := laws.get(limit.channel), Linear):
+            for key, value in (("above", limit.above), ("below", limit.below)):
+                try:
+                    if value is not None:
+                        law.invert(value, {})
+                except BadReading:
+                    message = f"is outside the range of {limit.channel}'s sensor. Check the number and its unit."
+                    raise BadInput(message, key=f"interlocks.{name}.{key}") from None
+
+
+def doubts(rig: Rig) -> Iterator[str]:
+    """What is allowed, but more likely a slip."""
+    for name, sensor in build(rig).sensors.items():
+        yield from (f"{name}: {warning}" for warning in sensor.warnings)
+    seen: dict[tuple[object, ...], str] = {}
+    for name, source in rig.inputs.items():
+        if source.instrument and (other := seen.setdefault((*source.place, source.dimension), name)) != name:
+            yield f"inputs.{other} and inputs.{name} are wired to the same point, so they will read the same."
 
 
 def _check_ports(rig: Rig) -> None:

@@ -37,7 +37,8 @@ class Rig(msgspec.Struct, frozen=True, kw_only=True):
         """The table [name], which the caller cannot do without."""
         section = self.sections.get(name)
         if not isinstance(section, kind):
-            raise BadInput(f"this rig needs a [{name}] table. `cryoctl init` writes a rig file with one.")
+            example = {"hold": "co2-chamber", "network": "gm-cryostat", "regulate": "gm-cryostat"}.get(name)
+            raise BadInput(f"this needs a [{name}] table, as the shipped rig {example or 'magnetic-liquefier'} has.")
         return section
 
     def display_unit(self, dimension: Dimension) -> str:

@@ -152,8 +152,7 @@ def _check_wiring(rig: Rig) -> None:
     owners: dict[tuple[str, str], str] = {}
     for name, output in rig.outputs.items():
         _check_instrument(rig, output, f"outputs.{name}")
-        point = sorted(output.point.items()) if isinstance(output.point, dict) else output.point
-        if (owner := owners.setdefault((output.instrument, str(point).lower()), name)) != name:
+        if (owner := owners.setdefault(output.place, name)) != name:
             message = f"this output would have two owners: outputs.{owner} is wired to it too. Move one of them."
             raise BadInput(message, key=f"outputs.{name}.point")
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import TypeVar
 
 from controller import commands, rigfile
 from controller.messages import Event
@@ -13,7 +14,14 @@ from hal.units import FRACTION, TIME
 
 __all__ = ["MockRig"]
 
+T = TypeVar("T")
 Value = str | float | bool | None
+
+
+def _pick(things: Mapping[str, T], name: str) -> T:
+    if name not in things:
+        raise BadInput(f"There is nothing named {quoted(name)} here. {suggest(name, things)}")
+    return things[name]
 
 
 def _seconds(duration: str | float) -> float:
@@ -46,9 +54,7 @@ class MockRig:
     def read_as(self, channel: str, value: Value | Callable[[float], Value]) -> None:
         """Fix a reading, or script it as a function of `time`. None is an open sensor."""
         wired = {name: c for name, c in self._file.rig.channels.items() if c.instrument}
-        if channel not in wired:
-            raise BadInput(f"There is no wired channel named {quoted(channel)}. {suggest(channel, wired)}")
-        parse = wired[channel].dimension.parse
+        parse = _pick(wired, channel).parse
 
         def in_si(given: Value) -> float | None:
             return None if given is None else parse(given) if isinstance(given, str) else float(given)
@@ -91,11 +97,11 @@ class MockRig:
 
     def __getitem__(self, name: str) -> float | None:
         """An input, an output or a figure as the controller has it, or a twin's "true_..." column, in SI."""
-        return self._twin.truth()[name] if name.startswith("true_") else self._scan.values()[name]
+        return _pick(self._twin.truth() if name.startswith("true_") else self._scan.values(), name)
 
     def actual(self, output: str) -> float:
         """Where an actuator really is, which a fault may make differ from what the guard set."""
-        return self._twin.hal.outputs[output]
+        return _pick(self._twin.hal.outputs, output)
 
     @property
     def _scan(self) -> Scan:

@@ -67,6 +67,14 @@ class Wired(Section, kw_only=True):
     def dimension(self) -> Dimension:
         return units.identify(self.unit)[0]
 
+    @property
+    def place(self) -> tuple[str, str]:
+        """The same for two channels on one point."""
+        return self.instrument, str(sorted(self.point.items()) if isinstance(self.point, dict) else self.point).lower()
+
+    def parse(self, given: object) -> float:
+        return self.dimension.parse(given, bare=False)
+
     def show(self, value: float) -> str:
         return self.dimension.show(value, self.unit)
 

@@ -200,10 +200,7 @@ class _Loader:
 
     def scalar(self, kind: Any, marks: tuple[Any, ...], given: Any, key: str, siblings: Mapping[str, Any]) -> Any:
         dimension = self.dimension(marks, siblings)
-        value: Any = dimension.parse(given) if dimension else _plain(kind, given)
-        if dimension is units.FRACTION and value and dimension not in marks and str(given).strip()[-1] not in "%mM":
-            # On a channel that is shown in ppm, a bare 5000 would be five thousand times the whole.
-            raise BadInput(f'{quoted(given)} has no unit. Write it like "{given} ppm" or "{given} %".')
+        value: Any = dimension.parse(given, bare=dimension in marks) if dimension else _plain(kind, given)
         for mark in marks:
             if isinstance(mark, Within):
                 _check_bounds(mark, value, given, dimension or units.COUNT)

@@ -48,15 +48,16 @@ class Dimension:
             return None
         return {plain.lower(): unit for plain, unit in units.items()}.get(key.lower())
 
-    def parse(self, given: object) -> float:
-        """The SI value of a quantity such as '-55 degC'."""
+    def parse(self, given: object, bare: bool = True) -> float:
+        """The SI value of a quantity such as '-55 degC'. Unless `bare`, a fraction needs its unit too."""
         if self is SWITCH:
             return _parse_switch(given)
         match = _QUANTITY.fullmatch(_normal(str(given))) if isinstance(given, str | int | float) else None
         if match is None:
             raise BadInput(f"{quoted(given)} is not a {self.name}. Write a number and a unit: {self._hint()}.")
         number, unit = _number(match[1]), self.find(match[2])
-        if unit is None:
+        # On a channel that is shown in ppm, a bare 5000 would be five thousand times the whole.
+        if unit is None or (self is FRACTION and number and not unit and not bare):
             raise BadInput(self._wrong_unit(given, match[1], match[2]))
         value = self.to_si(number, unit)
         if not math.isfinite(value):
@@ -81,7 +82,8 @@ class Dimension:
 
     def _wrong_unit(self, given: object, number: str, spelling: str) -> str:
         if not spelling:
-            return f'{quoted(given)} has no unit. Write it like "{number} {self.si}", in one of: {self._hint()}.'
+            likely = "degC" if self is TEMPERATURE and number[0] == "-" else self.usual or self.si
+            return f'{quoted(given)} has no unit. Add one of {self._hint()}, like "{number} {likely}".'
         other = next((d for d in DIMENSIONS if spelling in d.scales), None)
         cause = f"is a {other.name}, not a {self.name}" if other else f"has no known unit of {self.name}"
         return f"{quoted(given)} {cause}. Use one of: {self._hint()}."

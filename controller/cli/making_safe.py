@@ -18,7 +18,8 @@ from hal.errors import BadInput, Failure
 @click.argument("rig")
 @common.data_option
 @common.set_option
-def safe(rig: str, data: Path, overrides: Sequence[str]) -> None:
+@common.json_option
+def safe(rig: str, data: Path, overrides: Sequence[str], as_json: bool) -> None:
     """Put every output in its safe state. If a service has the rig, it is tripped."""
     # A service that did not end cleanly left its outputs on the wiring that it started with.
     last = last_rig.load(data, Path(rig))
@@ -34,12 +35,13 @@ def safe(rig: str, data: Path, overrides: Sequence[str]) -> None:
         file = last
     try:
         with locks.holding(locks.hardware_of(file)):
-            _take_over(file, data)
+            _take_over(file, data, as_json)
     except locks.InUse as in_use:
         try:
             if contact.find(data).rig != str(file.path.resolve()):
                 raise Failure(f"The service in {data} runs another rig file. Name the right folder with --data.")
-            click.echo(contact.ask(data, "safe", {}))
+            said = contact.ask(data, "safe", {})
+            common.print_json({"ok": True, "message": said}) if as_json else click.echo(said)
         except Failure as error:
             raise Failure(f"Nothing was made safe. {in_use} {error}") from None
     else:
@@ -47,14 +49,17 @@ def safe(rig: str, data: Path, overrides: Sequence[str]) -> None:
             last_rig.forget(data)
 
 
-def _take_over(file: rigfile.RigFile, data: Path) -> None:
+def _take_over(file: rigfile.RigFile, data: Path, as_json: bool) -> None:
     scan = Scan(file.rig)
     # A latched trip may be holding something on, such as an extractor fan.
     scan.alarms.standing.update({alarm.name: alarm for alarm in keeper.latched_trips(data)})
     unconfirmed = asyncio.run(_make_safe(scan))
     written = {name: file.rig.outputs[name].show(value) for name, value in scan.guard.written.items()}
     written.update(dict.fromkeys(unconfirmed, "NOT CONFIRMED"))
-    common.print_table((name, written.get(name, "left as it is")) for name in file.rig.outputs)
+    if as_json:
+        common.print_json({"ok": not unconfirmed, "unconfirmed": unconfirmed})
+    else:
+        common.print_table((name, written.get(name, "left as it is")) for name in file.rig.outputs)
     if unconfirmed:
         causes = "".join(f"\n  {problem}" for problem in scan.problems.values())
         raise Failure(f"These outputs could not be made safe. See to them by hand: {', '.join(unconfirmed)}{causes}")

@@ -64,7 +64,7 @@ def export(
             _list_runs(reader, as_json)
             return
         extent = Extent(reader, None) if everything else Extent.choose(reader, number)
-        with _destination(output) as file:
+        with _destination(output, ".csv") as file:
             rows = (write_events if events else write_samples)(extent, file)
         if reader.damaged:
             print_notes(["Some stored samples were damaged, and are left out."])
@@ -149,7 +149,7 @@ def report(
             output or _free_name(f"{log.stem[:100]}-report" if log else f"report-run-{made.run}"),
             render(made),
         )
-        with _destination(output, log) as file:
+        with _destination(output, ".html", log) as file:
             file.write(page)
     print_notes(made.notes)
     if as_json:
@@ -209,7 +209,7 @@ def _free_name(stem: str) -> Path:
 
 
 @contextmanager
-def _destination(path: Path | None, source: Path | None = None) -> Iterator[TextIO]:
+def _destination(path: Path | None, suffix: str, source: Path | None = None) -> Iterator[TextIO]:
     try:
         if path is None or str(path) == "-":
             if isinstance(sys.stdout, io.TextIOWrapper):
@@ -219,6 +219,9 @@ def _destination(path: Path | None, source: Path | None = None) -> Iterator[Text
             return
         if path.is_file() and (_is_precious(path.resolve()) or (source and path.samefile(source))):
             raise BadInput("holds records or settings, which would be lost. Give -o another name.", file=str(path))
+        if path.suffix.lower() in {".pdf", ".xlsx", ".xls", ".ods", ".docx", ".html", ".csv"} - {suffix}:
+            advice = "A browser prints it as a PDF." if suffix == ".html" else "Any spreadsheet opens it."
+            raise BadInput(f"this command writes {suffix} files, so name it so. {advice}", file=str(path))
         with common.writing(path) as file:
             yield file
     except BrokenPipeError:

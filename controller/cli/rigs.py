@@ -13,7 +13,8 @@ from hal.errors import BadInput, quoted, suggest
 @click.command()
 @click.argument("rig")
 @click.argument("file", type=common.FILE, required=False)
-def init(rig: str, file: Path | None) -> None:
+@common.json_option
+def init(rig: str, file: Path | None, as_json: bool) -> None:
     """Write a commented rig file to start from."""
     if rig not in toml.shipped():
         raise BadInput(f"{quoted(rig)} is not a shipped rig. {suggest(rig, toml.shipped())}")
@@ -22,7 +23,10 @@ def init(rig: str, file: Path | None) -> None:
         raise BadInput("already exists, and was left as it is. Choose another name.", file=str(file))
     with common.writing(file) as out:
         out.write((toml.SHIPPED / f"{rig}.toml").read_text(encoding="utf-8"))
-    click.echo(f"Wrote {file}. Edit it, then try: cryoctl check {file}")
+    if as_json:
+        common.print_json({"file": str(file)})
+    else:
+        click.echo(f"Wrote {file}. Edit it, then try: cryoctl check {file}")
 
 
 @click.command()
@@ -32,11 +36,7 @@ def init(rig: str, file: Path | None) -> None:
 def check(rig: str, overrides: tuple[str, ...], as_json: bool) -> None:
     """Validate a rig file. No hardware is touched."""
     file = rigfile.load(rig, overrides)
-    warnings = [
-        f"{name}: {warning}"
-        for name, sensor in instruments.build(file.rig).sensors.items()
-        for warning in sensor.warnings
-    ]
+    warnings = list(instruments.doubts(file.rig))
     try:
         if file.twin:
             make_twin(file)

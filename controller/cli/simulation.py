@@ -15,7 +15,7 @@ from controller.description import describe
 from controller.scan import Scan
 from controller.simulation import Simulation, make_twin
 from controller.twin.rows import RowWriter
-from hal.errors import BadInput, Refused
+from hal.errors import BadInput, Refused, printable
 from hal.units import TIME
 
 LAST_EVENTS = 8
@@ -58,6 +58,8 @@ def simulate(
                 rows.write(simulation.time, scan.state, scan.values())
             if simulation.scans % 500 == 0:
                 show(simulation)
+    if pending := simulation.twin.pending:
+        click.echo(f"Warning: the run ended before the time of {printable(', '.join(pending))}.", err=True)
     if as_json:
         common.print_json(_summary(simulation))
     else:

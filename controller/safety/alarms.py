@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Literal
 
 from controller.messages import Alarm, Event
-from hal.errors import Refused, quoted, suggest
+from hal.errors import BadInput, Refused, quoted, suggest
 
 
 class Alarms:
@@ -40,7 +40,7 @@ class Alarms:
     def acknowledge(self, now: float, name: str | None = None) -> None:
         """Acknowledge one alarm or all. A trip whose cause persists is silenced, but stays."""
         if name is not None and name not in self.standing:
-            raise Refused(f"There is no alarm named {quoted(name)}. {suggest(name, self.standing)}")
+            raise BadInput(f"There is no alarm named {quoted(name)}. {suggest(name, self.standing)}")
         persisting = []
         for alarm in [alarm for alarm in self.standing.values() if name in (None, alarm.name)]:
             alarm.acknowledged = True
@@ -52,4 +52,4 @@ class Alarms:
             raise Refused(f"Still tripped. Mend the cause, then acknowledge again: {'; '.join(persisting)}")
 
     def _clear(self, now: float, name: str) -> None:
-        self._emit(Event(now, "clear", name, f"Cleared: {self.standing.pop(name).message}"))
+        self._emit(Event(now, "clear", name, f"No longer standing: {self.standing.pop(name).message}"))

@@ -31,7 +31,7 @@ class FrozenCheck(Check[FrozenSettings]):
         for name, change in settings.witnesses.items():
             dimension = difference(rig.channels[name].dimension)
             try:
-                self._enough[name] = 1.0 if dimension is SWITCH else dimension.parse(change)
+                self._enough[name] = 1.0 if dimension is SWITCH else dimension.parse(change, bare=False)
             except BadInput as error:
                 raise error.under(f"witnesses.{name}") from None
         if not self._enough or min(self._enough.values()) <= 0:

@@ -28,7 +28,7 @@ class Readings:
         for name, max_age, floor in self._wired:
             reading = raw.get(name)
             if reading is None:
-                reading = Reading(None, now, "stale", "its instrument has not answered yet")
+                reading = Reading(None, now, "stale", "its instrument has not answered")
             elif now - reading.time > max_age:
                 reading = Reading(None, reading.time, "stale", "its instrument has stopped answering")
             elif reading.value is not None and not floor < reading.value < math.inf:

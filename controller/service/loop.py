@@ -157,7 +157,7 @@ class Service:
         if command != "fault":
             return hub.command(command, args, "local")
         if not isinstance(self.side, Simulated):
-            raise Refused("This is a real rig. Faults can be injected only into a twin.")
+            raise Refused("This service talks to instruments, not a twin. For emulated ones, use `emulate --fault`.")
         self.side.twin.inject(str(args.get("fault")))
         return f"Injected {args.get('fault')}"
 

@@ -51,6 +51,11 @@ class Twin:
     def faults(self) -> tuple[str, ...]:
         return CHANNEL_FAULTS + (self.plant.FAULTS if self.plant else ())
 
+    @property
+    def pending(self) -> list[str]:
+        """The faults whose time has not come."""
+        return [fault for _, fault in self._due]
+
     def step(self, dt: float) -> None:
         while self._due and self._due[0][0] <= self.time + 1e-9:
             self.inject(self._due.pop(0)[1])
@@ -102,7 +107,7 @@ class Twin:
         elif kind in ("stuck", "sensor-frozen"):
             self.hal.freeze(target)
         else:
-            self.hal.pin(target, wired[target].dimension.parse(value) if kind == "reads" else None)
+            self.hal.pin(target, wired[target].parse(value) if kind == "reads" else None)
 
 
 def _timed(fault: str) -> tuple[float, str]:
@@ -110,4 +115,6 @@ def _timed(fault: str) -> tuple[float, str]:
     if not at:
         raise BadInput(f"{quoted(fault)} has no time. Write it like {fault[:60]}@20min.", file="--fault")
     with in_file("--fault"):
-        return TIME.parse(when), what
+        if (time := TIME.parse(when)) < 0:
+            raise BadInput(f"{quoted(when)} is before the start.")
+        return time, what

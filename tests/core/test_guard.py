@@ -166,3 +166,11 @@ def test_a_procedure_that_crashes_trips_the_rig_and_the_scan_goes_on(mock_rig, m
 def test_no_command_moves_a_limit(mock_rig, key):
     with pytest.raises(BadInput, match="cannot be changed"):
         mock_rig("co2-chamber", twin=True).command("set", key=key, value="1 K")
+
+
+def test_the_mock_refuses_a_misspelt_name_and_a_fraction_with_no_unit(mock_rig):
+    rig = mock_rig("co2-chamber", twin=True)
+    with pytest.raises(BadInput, match="Did you mean 'chamber'"):
+        rig["chamer"]
+    with pytest.raises(BadInput, match="no unit"):
+        rig.read_as("room_co2", "6000")

@@ -138,3 +138,11 @@ def test_a_format_1_checkpoint_still_resumes():
     assert scan.interrupted.state.programme.held == saved.state["programme"]["held"] > 100
     assert scan.rig.sections["hold"].setpoint == pytest.approx(218.35)
     assert scan.memory == {"valve_cycles": 1}
+
+
+def test_moving_the_web_page_disturbs_no_run_and_an_edit_says_what_it_dropped(tmp_path):
+    rig = holding()
+    rig.command("set", key="setpoint", value="-50 degC")
+    saved_by(rig, tmp_path)
+    assert restored(tmp_path, ["http.listen=127.0.0.1:8090"])[0].interrupted.objection is None
+    assert "no longer -50 degC" in restored(tmp_path, ["hold.band=1 K"])[0].events[0].message

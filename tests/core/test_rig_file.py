@@ -85,6 +85,8 @@ def test_a_mistake_gets_its_file_line_cause_and_fix_before_any_hardware_is_touch
         ("hold.setpiont=-30 degC", "Did you mean 'setpoint'?"),
         ("hold.setpoint", "not KEY=VALUE"),
         ("interlocks.room_co2.above=5000", "has no unit"),
+        ("interlocks.room_co2.above=5000 %", "outside the range"),
+        ("hold.setpoint=-40", '"-40 degC"'),
         ("heartbeat=cylinder_valve", "two owners"),
         ("hold.setpoint.x=1", "not a table"),
         ("hold.mode=pulse", "Did you mean 'pulsed'?"),
@@ -156,3 +158,8 @@ def test_any_value_in_any_key_gives_a_rig_or_a_clear_error(rig, data):
     text = toml.locate(rig).read_text()
     key = data.draw(st.sampled_from(list(keys_of(tomllib.loads(text)))))
     loads_or_explains(text, [f"{key}={data.draw(st.sampled_from(ODD))}"])
+
+
+def test_two_thermometers_on_one_point_are_warned_of(cli):
+    result = cli("check", "co2-chamber", "--set", "inputs.specimen.point=C")
+    assert "inputs.chamber and inputs.specimen are wired to the same point" in result.stderr

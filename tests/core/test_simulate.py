@@ -36,6 +36,7 @@ def test_the_summary_tells_the_story_in_the_rigs_units(cli):
         (["--fault", "sensor-open:chambre@1min"], "Did you mean 'chamber'?"),
         (["--fault", "specimen-break"], "has no time"),
         (["--fault", "sensor-open@1min"], "sensor-open:CHANNEL"),
+        (["--fault", "specimen-break@-1min"], "before the start"),
         (["--vary", "30"], "% sign"),
         (["--duration", "3"], "no unit"),
         (["--csv", "/no/such/folder/run.csv"], "cannot be written"),
@@ -56,3 +57,13 @@ def test_the_csv_file_never_replaces_the_rig_file(cli, tmp_path):
 def test_every_command_has_help(cli):
     for line in cli("--help").stdout.split("Commands:")[1].strip().splitlines():
         assert cli(line.split()[0], "--help").stdout.startswith("Usage:")
+
+
+def test_a_fault_that_comes_too_late_is_mentioned(cli):
+    result = cli("simulate", "co2-chamber", "--duration", "10s", "--fault", "co2-leak@1h")
+    assert "ended before the time of co2-leak" in result.stderr
+
+
+def test_a_stopped_liquefier_shows_no_stale_field(cli):
+    result = json.loads(cli("simulate", "magnetic-liquefier", "--fault", "sensor-open:crystal@40s", "--json").stdout)
+    assert (result["field_T"], result["true_field_T"]) == (None, 0)

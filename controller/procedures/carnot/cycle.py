@@ -47,6 +47,7 @@ class Carnot(Procedure[CarnotSettings, CarnotState]):
         "field": units.FIELD,
         "entropy": units.HEAT_CAPACITY,
     }
+    PASSING = ("field", "entropy", "gate_wait", "peak_field", "cooler_health")
     ADJUSTABLE = ("schedule", "peak_field", "hold")
 
     def __init__(self, rig: Rig, memory: dict[str, float]) -> None:

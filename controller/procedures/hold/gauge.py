@@ -1,5 +1,7 @@
 """What a hold tells people: its figures, and its warnings about the gas."""
 
+from collections.abc import Container, Iterator
+
 from controller.procedures.hold.settings import HoldSettings
 from controller.procedures.hold.state import HoldState
 from hal import units
@@ -38,21 +40,17 @@ def _gas_left(now: float, state: HoldState) -> float | None:
     return None if state.gas_until is None else max(state.gas_until - now, 0.0)
 
 
-def warn(warnings: dict[str, str], now: float, state: HoldState, settings: HoldSettings, opened: float) -> None:
-    """Bring the standing warnings up to date. `opened` is the solenoid's count of cycles."""
-
-    def stand(name: str, present: bool, words: str) -> None:
-        if present:
-            warnings[name] = words
-        else:
-            warnings.pop(name, None)
-
+def warnings(
+    now: float, state: HoldState, settings: HoldSettings, opened: float, standing: Container[str]
+) -> Iterator[tuple[str, str | None]]:
+    """Each warning by name, with its words or None. `opened` is the solenoid's count of cycles."""
     for n, bank in enumerate(state.supply.banks, start=1):
-        stand(f"bank-spent:{n}", bank.spent, f"Bank {n} is spent and shut off. It can be swapped now")
-    limit = settings.pulses.service_at
-    stand("valve-service", 0 < limit <= opened, f"The solenoid has opened over {limit} times, and is due a service")
+        yield f"bank-spent:{n}", f"Bank {n} is spent and shut off. It can be swapped now" if bank.spent else None
+    if 0 < (limit := settings.pulses.service_at) <= opened:
+        yield "valve-service", f"The solenoid has opened over {limit} times, and is due a service"
     if (gas := _gas_left(now, state)) is not None:
         needed = state.programme.time_left(settings)
-        low = gas < (needed or settings.gas_warning) * (RECOVERY if "gas-low" in warnings else 1.0)
+        low = gas < (needed or settings.gas_warning) * (RECOVERY if "gas-low" in standing else 1.0)
         short = f", and the test needs {TIME.show(needed)}" if needed else ""
-        stand("gas-low", low, f"The gas will give out in about {TIME.show(round(gas / 60) * 60)}{short}")
+        left = TIME.show(max(round(gas / 60), 1) * 60)
+        yield "gas-low", f"The gas will give out in about {left}{short}" if low else None

@@ -218,7 +218,11 @@ class Hold(Procedure[HoldSettings, HoldState]):
         if settings.profile and programme.step == len(settings.profile):
             return "profile", "The profile is complete"
         if self._gas_has_given_out(snap):
-            return "gas-out", f"The gas gave out after {TIME.show(programme.held)} in band"
+            needed = programme.time_left(settings)
+            short = f", {TIME.show(needed)} short of the test" if needed else ""
+            if settings.cycles:
+                short += f", at {state.load_cycles:.0f} of {settings.cycles} cycles"
+            return "gas-out", f"The gas gave out after {TIME.show(programme.held)} in band{short}"
         return None
 
     def _gas_has_given_out(self, snap: Snapshot) -> bool:
@@ -279,7 +283,8 @@ class Hold(Procedure[HoldSettings, HoldState]):
                 self.notes.append(("bank-swapped", f"Bank {n + 1} has been replaced", {}))
             if state.phase in ("soak", "hold"):
                 state.gas_until = snap.time + self._supply.time_left(snap, self._outlook())
-            gauge.warn(self.warnings, snap.time, state, settings, opened)
+            for name, words in gauge.warnings(snap.time, state, settings, opened, self.warnings):
+                self.warn(name, words)
         self.figures.update(gauge.figures(snap.time, state, settings), co2_flow=flow, valve_cycles=opened)
 
     def _outlook(self) -> Outlook:

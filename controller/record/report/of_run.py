@@ -200,4 +200,4 @@ def _add_notes(report: Report, extent: Extent, run: Run) -> None:
     if extent.reader.damaged:
         report.notes.append("Some stored samples were damaged. They count as time without data.")
     if not any(map(report.traces.get, report.channels)):
-        report.notes.append("No samples of this run are in the store: it was very short, or they have been dropped.")
+        report.notes.append("No samples of this run are in the store: it has only just begun, or they were dropped.")
