@@ -20,8 +20,10 @@ $(READY): pyproject.toml constraints.txt
 test: $(READY)
 	$(BIN)/pytest -q -n $(WORKERS) --dist worksteal -m 'not acceptance'
 
+# The real-time runs go all at once, with nothing heavy beside them to starve their watchdogs.
 acceptance: $(READY)
-	$(BIN)/pytest -q -n $(WORKERS) --dist worksteal -m acceptance
+	$(BIN)/pytest -q -n 11 -m 'acceptance and real_time'
+	$(BIN)/pytest -q -n auto --dist worksteal -m 'acceptance and not real_time'
 
 lint: $(READY)
 	$(BIN)/ruff check .

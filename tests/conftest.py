@@ -36,7 +36,7 @@ def cli():
 
 def pytest_collection_modifyitems(items):
     """Tests that run a rig in real time mostly wait, so they start first and the rest run beside them."""
-    items.sort(key=lambda item: item.path.name not in ("test_main_job.py", "test_signals.py", "test_emulated.py"))
+    items.sort(key=lambda item: not item.get_closest_marker("real_time"))
 
 
 @pytest.hookimpl(wrapper=True)

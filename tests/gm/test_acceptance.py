@@ -97,6 +97,7 @@ def test_simulate_with_no_options_agrees_with_the_model(cli, rig, state):
     assert cold == pytest.approx((bodies.get("sample") or bodies["shield"])["time_s"], rel=0.01)
 
 
+@pytest.mark.real_time
 def test_the_rig_runs_through_its_instruments_wire_protocols(tmp_path):
     settings = {**starting_at(22, 20), "regulate.stable_after": "10 s", "regulate.band": "0.1 K"}
     overrides = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]

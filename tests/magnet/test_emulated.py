@@ -26,6 +26,7 @@ SUPPLIES = {
 
 
 @pytest.mark.acceptance
+@pytest.mark.real_time
 @pytest.mark.parametrize("supply", SUPPLIES)
 def test_whole_cycles_run_with_each_supply_whatever_its_panel_was_left_in(supply, tmp_path):
     """Someone changes a unit, range or mode on the front panel."""

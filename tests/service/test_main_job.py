@@ -1,9 +1,12 @@
 """The product's main job, with nothing in it faked but the instruments."""
 
+import pytest
+
 from tests.mqtt.broker import Broker, Subscriber
 from tests.processes import emulating, rows, running
 
 
+@pytest.mark.real_time
 def test_a_subscriber_sees_the_chamber_pulled_down_into_band_through_serial_ports(tmp_path):
     with Broker(tmp_path) as broker, Subscriber(broker) as seen, emulating("co2-chamber", tmp_path) as plant:
         assert plant.rig.read_text().count('port = "/dev/pts/') == 3

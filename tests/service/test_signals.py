@@ -17,6 +17,7 @@ from tests.service.unit import WATCHDOG, Unit
 
 pytestmark = [
     pytest.mark.acceptance,
+    pytest.mark.real_time,
     pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM, signal.SIGSTOP], ids=lambda how: how.name),
 ]
 QUIET = ("--set", "mqtt.embedded_port=0", "--set", "http.listen=127.0.0.1:0")
