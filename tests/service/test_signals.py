@@ -6,12 +6,16 @@
 import re
 import signal
 import time
+from contextlib import suppress
 from itertools import pairwise
 
+import msgspec
 import pytest
 
 from controller.record.reader import Reader
 from controller.record.settings import RecordSettings
+from controller.service import keeper
+from hal.errors import Failure
 from tests.processes import emulating, rows, wait_for
 from tests.service.unit import WATCHDOG, Unit
 
@@ -36,7 +40,12 @@ def interrupt(unit, plant, state, how, is_safe, gap=0.0):
     service = unit.service
     service.until(state, timeout=600)
     told = logged(service)
-    wait_for(lambda: stored(unit)[-len(told) :] == told or logged(service) != told, "the store", timeout=5)
+    # A write that is under way at the kill may be lost, so those for this state are given the moment they need.
+    wait_for(
+        lambda: stored(unit)[: len(told)] == told and saved_phase(unit) in (state, service.status()["state"]),
+        "the disk",
+        timeout=5,
+    )
     signalled, wall = now(plant), time.time()
     service.popen.send_signal(how)
     unit.clean_up()
@@ -58,9 +67,16 @@ def interrupt(unit, plant, state, how, is_safe, gap=0.0):
     return struck == state, signalled
 
 
+def saved_phase(unit):
+    path = unit.data / keeper.FILE
+    state = path.exists() and msgspec.msgpack.decode(path.read_bytes())["state"]
+    return state and state["phase"]
+
+
 def stored(unit):
-    with Reader(unit.data) as store:
+    with suppress(Failure), Reader(unit.data) as store:  # a service that has only just started has no store yet
         return [(e.kind, e.name) for e in store.events(0, 10_000) if e.kind in ("state", "trip", "start", "end", "gap")]
+    return []
 
 
 def test_the_hold(tmp_path, how):
