@@ -11,6 +11,7 @@ class Alarms:
     def __init__(self, emit: Callable[[Event], None]) -> None:
         self.standing: dict[str, Alarm] = {}
         self._emit = emit
+        self._first_words: dict[str, str] = {}
 
     @property
     def trip(self) -> Alarm | None:
@@ -26,13 +27,16 @@ class Alarms:
             self.add(now, name, "warning", message)
         for name, alarm in list(self.standing.items()):
             alarm.present = name in trips or name in warnings
-            if not alarm.present and alarm.level == "warning":
-                self._clear(now, name)
+            if not alarm.present:  # its last words were said on the very edge of the limit, and tell little
+                alarm.message = self._first_words.get(name, alarm.message)
+                if alarm.level == "warning":
+                    self._clear(now, name)
 
     def add(self, now: float, name: str, level: Literal["warning", "trip"], message: str) -> None:
         alarm = self.standing.get(name)
         if alarm is None or (alarm.level, level) == ("warning", "trip"):
             self.standing[name] = Alarm(name, level, message, now)
+            self._first_words[name] = message
             self._emit(Event(now, level, name, message))
         elif alarm.level == level:
             alarm.message = message

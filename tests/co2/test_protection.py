@@ -74,7 +74,7 @@ def test_co2_in_the_room_shuts_the_cylinders_and_cannot_be_acknowledged_until_it
     with pytest.raises(Refused, match="tripped"):
         rig.command("start")
     rig.advance("10 min")
-    assert rig.state == "tripped"
+    assert (rig.state, rig.alarms["room_co2"]) == ("tripped", rig.reason)
     rig.command("ack")
     rig.until("idle", within="1 s")
     assert gas_is_off(rig)
