@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
+from functools import lru_cache
 
 from hal.errors import BadInput, quoted, suggest
 
@@ -168,6 +169,7 @@ BY_NAME = {dimension.name: dimension for dimension in DIMENSIONS}
 _DIFFERENCES = {TEMPERATURE: TEMPERATURE_DIFFERENCE, PRESSURE: PRESSURE_DIFFERENCE}
 
 
+@lru_cache(maxsize=256)
 def identify(spelling: str) -> tuple[Dimension, str]:
     """The dimension that a unit belongs to, and the unit's name in the table. No unit means a switch."""
     for dimension in sorted(DIMENSIONS, key=lambda d: spelling not in d.scales):
