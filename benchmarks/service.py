@@ -1,20 +1,22 @@
 """What the CO2 service costs, talking to `emulate` over ptys and to a Mosquitto of its own."""
 
-import shutil
+import os
+import random
 import socket
 import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import urllib.request
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from benchmarks.chart import FLAGS
 from benchmarks.processes import BARE, CRYOCTL, cpu_seconds, process, resident, status, wait
 from benchmarks.result import Result
 from controller.service import contact
@@ -23,6 +25,17 @@ from tests.mqtt.broker import Broker
 STARTS = 15
 HOLDING = 120.0  # s over which CPU is measured
 BROWSERS = 10
+SETTLING = 5.0  # s
+HISTORY_EVERY = 10.0  # s
+# What the computer itself allows: the share of wake-ups that are on time, for a loop with nothing else to do.
+BARE_TIMER = f"""
+import time
+began, ticks, punctual = time.monotonic(), {round(HOLDING * 10)}, 0
+for due in (began + n / 10 for n in range(1, ticks + 1)):
+    time.sleep(max(due - time.monotonic(), 0))
+    punctual += time.monotonic() - due <= 0.005
+print(100 * punctual / ticks)
+"""
 # From the first sample on, the store's and the checkpoint's writes never come back.
 STALLED_DISK = """
 import threading
@@ -84,25 +97,42 @@ def _holding(command: list[Any], data: Path) -> list[Result]:
 
 
 def _punctuality(command: list[Any], data: Path) -> Result:
-    with process(["nice", "-n", -5, *command, "--set", "scan=0.1 s"]):  # as the unit does, where it is allowed
+    # It has the unit's priority, where that is allowed, and a quick scan, for more samples.
+    placed = ["taskset", "-c", str(min(os.sched_getaffinity(0))), "nice", "-n", "-5"]
+    with process([*placed, *command, "--set", "scan=0.1 s"]):
         wait(lambda: status(data) and "web" in contact.find(data).addresses)
         with _browsers(contact.find(data).addresses["web"]):
+            time.sleep(SETTLING)
             before = status(data)["health"]
-            time.sleep(HOLDING)
+            control = float(subprocess.check_output([*placed, sys.executable, "-c", BARE_TIMER]))
             after = status(data)
     assert any(alarm["name"].startswith("store") for alarm in after["status"]["alarms"]), "the disk did not stall"
     scans, late = (after["health"][key] - before[key] for key in ("scans_total", "scans_late_total"))
-    detail = f"{late:.0f} of {scans:.0f} late, with MQTT, {BROWSERS} pages in Chromium and a stalled disk"
+    detail = f"{late:.0f} of {scans:.0f} late, with {BROWSERS} clients; a bare timer beside it made {control:.1f} %"
     return Result("scans that start within 5 ms", 100 * (1 - late / scans), "%", at_least=99, detail=detail)
 
 
 @contextmanager
 def _browsers(address: str) -> Iterator[None]:
-    from playwright.sync_api import sync_playwright
+    """What the service sees of them. Real ones are on other computers; here they would use up both cores."""
+    done = threading.Event()
 
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
-        for _ in range(BROWSERS):
-            browser.new_context().new_page().goto(address)
-        yield
-        browser.close()
+    def browse() -> None:
+        for part in ("", "api/events"):
+            urllib.request.urlopen(address + part).close()
+        with urllib.request.urlopen(address + "api/live") as stream:
+            redrawn = time.monotonic() - random.uniform(0, HISTORY_EVERY)
+            while stream.readline() and not done.is_set():
+                if time.monotonic() - redrawn > HISTORY_EVERY:
+                    redrawn, now = time.monotonic(), time.time()
+                    query = f"channels=chamber,specimen,p1,solenoid&start={now - 3600}&end={now}&points=800"
+                    urllib.request.urlopen(f"{address}api/history?{query}").close()
+
+    with ThreadPoolExecutor(BROWSERS) as pool:
+        browsers = [pool.submit(browse) for _ in range(BROWSERS)]
+        try:
+            yield
+        finally:
+            done.set()
+    for browser in browsers:
+        browser.result()
