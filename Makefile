@@ -15,14 +15,15 @@ install: $(READY)
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	$(BIN)/python -m compileall -q hal controller
 	touch $@
 
 test: $(READY)
 	$(BIN)/pytest -q -n $(WORKERS) --dist worksteal -m 'not acceptance'
 
-# The real-time runs go all at once, with nothing heavy beside them to starve their watchdogs.
+# The real-time runs have nothing heavy beside them: a rig that is starved of CPU for 2 s trips, as it should.
 acceptance: $(READY)
-	$(BIN)/pytest -q -n 11 -m 'acceptance and real_time'
+	$(BIN)/pytest -q -n $(WORKERS) --maxschedchunk 1 -m 'acceptance and real_time'
 	$(BIN)/pytest -q -n auto --dist worksteal -m 'acceptance and not real_time'
 
 lint: $(READY)

@@ -100,6 +100,18 @@ def test_the_hold(tmp_path, how):
         assert [kind for kind, _ in stored(unit) if kind in ("trip", "gap")] == ["gap"] * 6
 
 
+def comes_round(service, state):
+    """`settle` and a gate that lasts come only at the start of a run, so one that has gone by needs a new run."""
+    if state not in ("settle", "gate"):
+        return True
+    if service.until(lambda status: status["state"] not in {"starting", "settle"} - {state})["state"] == state:
+        return True
+    service.ask("stop")
+    service.until(lambda status: not status["procedure"] and abs(status["values"]["magnet_current"]) < 0.1)
+    service.ask("start")
+    return False
+
+
 def test_the_cycle(tmp_path, how):
     """The service restarts with current in the magnet."""
 
@@ -111,7 +123,10 @@ def test_the_cycle(tmp_path, how):
     with emulating("magnetic-liquefier", tmp_path, *QUIET, *slow) as plant, Unit(plant.rig, tmp_path / "data") as unit:
         unit.service.ask("start")
         for state in ("settle", "gate", "magnetise", "reject", "demagnetise", "absorb"):
-            assert any(interrupt(unit, plant, state, how, nothing_is_driven)[0] for _ in range(3))
+            assert any(
+                comes_round(unit.service, state) and interrupt(unit, plant, state, how, nothing_is_driven)[0]
+                for _ in range(5)
+            )
             if state == "gate":
                 unit.service.ask("set", key="schedule", value="carnot")  # whose stages each last for seconds
         assert "trip" not in [kind for kind, _ in stored(unit)]
