@@ -24,6 +24,8 @@ class World:
     """Those that have ever been injected."""
     idle: bool = True
     """No procedure or manual move has the outputs, or the service is dead."""
+    by_hand: bool = False
+    """An operator at the rig is moving one output."""
     setpoint: float | None = None
     starts: list[float] = field(default_factory=list)
     """When the compressor was started by the controller."""
@@ -45,8 +47,10 @@ class Invariant:
 
 
 def _must_stop_gas(world: World) -> bool:
-    causes = ("specimen-break", "reads:emergency_stop=on", "sensor-open:chamber", "sensor-open:specimen")
-    return world.has(*causes, "link-lost:thermometry")
+    # Once a test has ended, bleeding the line by hand with the cylinders shut is how the chamber is made safe to open.
+    bleeding = world.by_hand and not world.actual["cylinder_valve"]
+    ends_test = world.has("specimen-break", "sensor-open:chamber", "sensor-open:specimen", "link-lost:thermometry")
+    return world.has("reads:emergency_stop=on") or (ends_test and not bleeding)
 
 
 def _astray(world: World) -> bool:

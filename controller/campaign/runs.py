@@ -58,6 +58,7 @@ class _Run:
         scan = simulation.scan
         world.time, world.true, world.actual = simulation.time, simulation.twin.truth(), simulation.twin.hal.outputs
         world.idle, world.setpoint = not (scan.procedure or scan.manual), scan.figures.get("setpoint")
+        world.by_hand = bool(scan.manual)
         return self._judge.look()
 
     def steps(self) -> Iterator[None]:
