@@ -36,9 +36,8 @@ def now(plant):
 
 
 def interrupt(unit, plant, state, how, is_safe, gap=0.0):
-    """Signal the service in this state, follow the unit's steps, and return the plant's time of the restart."""
+    """Signal the service, and follow the unit's steps. Returns whether it was still in `state`, and when that was."""
     service = unit.service
-    service.until(state, timeout=600)
     told = logged(service)
     # A write that is under way at the kill may be lost, so those for this state are given the moment they need.
     wait_for(
@@ -86,13 +85,16 @@ def test_the_hold(tmp_path, how):
     with emulating("co2-chamber", tmp_path, *QUIET) as plant, Unit(plant.rig, tmp_path / "data") as unit:
         unit.service.ask("start")
         for state in ("checking", "purge", "pull-down", "soak"):
+            unit.service.until(state, timeout=400)
             assert interrupt(unit, plant, state, how, gas_is_off)[0]
+        unit.service.until("hold", timeout=400)
         hit, signalled = interrupt(unit, plant, "hold", how, gas_is_off, gap=10.0)
         assert hit
         unit.service.until("hold", timeout=400)
         errors = [(row["time_s"] - signalled, abs(row["true_chamber_K"] - 218.15)) for row in rows(plant.csv)]
         assert max(after for after, error in errors if error > 0.5) <= 120
         unit.service.ask("stop")
+        unit.service.until("shutdown")
         assert interrupt(unit, plant, "shutdown", how, gas_is_off)[0]
         assert unit.service.until("stopped")["ending"] == "stopped"
         assert gas_is_off(rows(plant.csv)[-1])
@@ -103,7 +105,7 @@ def test_the_hold(tmp_path, how):
 def comes_round(service, state):
     """`settle` and a gate that lasts come only at the start of a run, so one that has gone by needs a new run."""
     if state not in ("settle", "gate"):
-        return True
+        return service.until(state, timeout=300)
     if service.until(lambda status: status["state"] not in {"starting", "settle"} - {state})["state"] == state:
         return True
     service.ask("stop")
