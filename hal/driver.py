@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar, Generic, TypeVar
 
 from hal.channels import Channel
@@ -34,6 +34,8 @@ class Driver(ABC, Generic[S]):
         """Do no I/O here. Raise BadInput, keyed by `channel.key`, for a channel that it cannot serve."""
         self.settings = settings
         self.channels = channels
+        self.hand_up: Callable[[Mapping[str, float | BadReading]], None] = lambda values: None
+        """Takes fresh inputs from the middle of a long call, so that they do not go stale. Its port sets it."""
 
     @abstractmethod
     async def connect(self) -> str:

@@ -54,6 +54,7 @@ class Port:
         self._lost: str | None = None
         self._poll_at = 0.0
         self._sleep: asyncio.Future[None] | None = None
+        driver.hand_up = self._take
 
     @property
     def problem(self) -> str | None:
@@ -118,12 +119,14 @@ class Port:
         if self._sleep and not self._sleep.done():
             self._sleep.set_result(None)
 
-    async def _poll(self) -> None:
-        began = asyncio.get_running_loop().time()
-        values = await self._call(self.driver.read())
+    def _take(self, values: Mapping[str, float | BadReading]) -> None:
         now = self._clock()
         for name, value in values.items():
             self.readings[name] = _reading(value, now)
+
+    async def _poll(self) -> None:
+        began = asyncio.get_running_loop().time()
+        self._take(await self._call(self.driver.read()))
         self._failures, self._lost = 0, None
         for name, write in self._writes.items():
             write.checked = True

@@ -3,7 +3,7 @@
 import asyncio
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from contextlib import suppress
 from typing import Annotated, Generic, TypeVar
 
@@ -17,8 +17,10 @@ from hal.units import CURRENT, CURRENT_RATE, SWITCH, VOLTAGE
 
 LAST_DIGIT = 1e-4  # A, V or A/s, on both makes; also the slowest ramp
 READ_BACK = 0.5  # s between read-backs of target and rate, which leaves the link to the current
+UNSEEN = 0.3  # s without a measurement, after which a long write makes room for one
 PANEL_CHECK = 5.0  # s between checks of the supply's settings
 
+_QUENCHED = "the supply flags a quench. Find its cause, and then clear it at the supply's panel"
 _INPUTS = {"current": CURRENT, "voltage": VOLTAGE, "quench": SWITCH, "fault": SWITCH}
 _OUTPUTS = {"target": CURRENT, "rate": CURRENT_RATE}
 
@@ -52,7 +54,7 @@ class Supply(LinkedDriver[S, L], Generic[S, L]):
         self.points = named_points(channels, _INPUTS, _OUTPUTS)
         self.values: dict[str, float | BadReading] = {}
         """What was last read, by point."""
-        self._read_back = self._panel_checked = -math.inf
+        self._measured = self._read_back = self._panel_checked = -math.inf
         self._set_up = self._commanded = self._rate_refused = False
 
     @abstractmethod
@@ -96,8 +98,8 @@ class Supply(LinkedDriver[S, L], Generic[S, L]):
         if now - self._read_back >= READ_BACK - 0.01:
             await self.read_back()
             self._read_back = now
-        await self.measure()
-        return {name: self.values[point] for name, point in self.points.items()}
+        await self._measure()
+        return self._named(_INPUTS | _OUTPUTS)
 
     async def write(self, channel: Channel, value: float) -> None:
         self._commanded = True
@@ -127,12 +129,15 @@ class Supply(LinkedDriver[S, L], Generic[S, L]):
 
     async def _write_target(self, target: float) -> None:
         if await self.quenched():
-            raise Ignored("the supply flags a quench. Find its cause, and then clear it at the supply's panel")
+            raise Ignored(_QUENCHED)
         if self._rate_refused:
             raise Ignored("the supply has not taken the ramp rate")
         await self._check_panel(mend=True)
         if not self._set_up:
             raise Ignored("the supply does not take `current_limit`, `voltage_limit` or a single ramp rate")
+        await self._keep_up()
+        if self.values.get("quench"):
+            raise Ignored(_QUENCHED)
         await self.set_target(target, ramp=True)
         self._verify("target", target)
 
@@ -150,10 +155,25 @@ class Supply(LinkedDriver[S, L], Generic[S, L]):
     async def _check_panel(self, mend: bool) -> None:
         self._set_up = await self.is_set_up()
         if mend and not self._set_up:
+            await self._keep_up()
             with suppress(Ignored):
                 await self.set_up()
+            await self._keep_up()
             self._set_up = await self.is_set_up()
         self._panel_checked = asyncio.get_running_loop().time()
+
+    async def _keep_up(self) -> None:
+        """Setting up a 625 takes some twenty paced messages, and the guard must see the magnet meanwhile."""
+        if asyncio.get_running_loop().time() - self._measured >= UNSEEN:
+            await self._measure()
+            self.hand_up(self._named(_INPUTS))
+
+    async def _measure(self) -> None:
+        await self.measure()
+        self._measured = asyncio.get_running_loop().time()
+
+    def _named(self, points: Container[str]) -> dict[str, float | BadReading]:
+        return {name: self.values[point] for name, point in self.points.items() if point in points}
 
     def holds(self, channel: Channel, value: float, found: float) -> bool:
         return agrees(value, found)

@@ -44,6 +44,12 @@ def assert_all_true(bench):
         assert value == pytest.approx(bench.terminals[name], rel=1e-4), name
 
 
+def longest_gap(bench, channels):
+    """The longest that any of these channels went between good readings."""
+    log = [(name, reading.time) for name, reading in bench.port.readings.log if reading.value is not None]
+    return max(max(b - a for a, b in pairwise(t for name, t in log if name == each.name)) for each in channels)
+
+
 def test_every_driver_is_in_the_suite():
     assert {case.driver for case in CASES.values()} == set(drivers.BUILT_IN)
 
@@ -88,10 +94,22 @@ async def test_one_bad_reply_costs_no_reading_its_age_and_misplaces_none(case, h
             await asyncio.sleep(1.0)
             await bench.heard()
         assert_all_true(bench)
-        for channel in bench.channels:
-            times = [r.time for name, r in bench.port.readings.log if name == channel.name and r.value is not None]
-            assert max(b - a for a, b in pairwise(times)) < MAX_AGE
+        assert longest_gap(bench, bench.channels) < MAX_AGE
         assert bench.port.problem is None
+
+
+@over(lambda case: case.demand and emulators.BUILT_IN.get(case.driver))
+@virtual
+async def test_readings_stay_fresh_while_a_new_instrument_is_set_up_and_written_over_a_slow_line(case):
+    """The rest of their age is left for a lost reply, or a busy computer."""
+    async with case.bench(period=0.2) as bench:
+        bench.cable.spoil = lambda reply, send: later(0.01 + 10 * len(reply) / 9600, send, reply)
+        await bench.heard()
+        await bench.set(**case.demand)
+        await bench.set(**{name: value if value == 1 else value / 2 for name, value in case.demand.items()})
+        await asyncio.sleep(7)
+        assert_all_true(bench)
+        assert longest_gap(bench, [channel for channel in bench.channels if not channel.output]) < MAX_AGE / 2
 
 
 @with_replies

@@ -102,6 +102,18 @@ async def test_after_a_quench_only_a_zero_target_is_written_and_the_flag_is_left
         assert (bench["quench"], bench["target"]) == (1.0, 0.0)
 
 
+@virtual
+async def test_a_quench_while_a_625_is_being_set_up_is_seen_at_once_and_stops_the_target():
+    async with CASES["lakeshore625"].bench() as bench:
+        await bench.heard()
+        bench.port.demand({"target": 30.0, "rate": 0.5})
+        await until(lambda: bench.sent(b"LIMIT "))
+        bench.terminals["quench"] = 1.0
+        assert await until(lambda: bench["quench"]) < 0.5
+        await asyncio.sleep(3)
+        assert not bench.sent(b"SETI ")
+
+
 @pytest.mark.parametrize(("make", "fit"), [("ami430", "CONF:PS 1"), ("lakeshore625", "PSHS 1,10,5")])
 @virtual
 async def test_a_magnet_with_a_persistent_switch_is_refused(make, fit):

@@ -37,11 +37,12 @@ def test_whole_cycles_run_with_each_supply_whatever_its_panel_was_left_in(supply
         emulating("magnetic-liquefier", tmp_path, *options) as emulator,
         running("run", emulator.rig, "--start", "--mqtt", "off", data=tmp_path / "data") as service,
     ):
-        service.until(lambda status: status["ending"], timeout=400)
+        ended = service.until(lambda status: status["ending"], timeout=400)
+        assert ended["ending"] == "completed", service.output
         status = service.until(lambda status: abs(status["values"]["magnet_current"]) < 0.1)
         true = rows(emulator.csv)
 
-    assert status["ending"] == "completed", status["reason"]
+    assert status["state"] != "tripped", status["reason"]
     assert max(row["true_field_T"] for row in true) == pytest.approx(5.0, abs=0.02)
     assert max(abs(row["true_field_rate_T_s"]) for row in true) == pytest.approx(0.36, rel=1e-3)
     assert min(row["true_sink_K"] for row in true if row["true_reject_position"]) >= 20.3
