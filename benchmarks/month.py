@@ -5,7 +5,7 @@ import time
 import urllib.request
 from pathlib import Path
 
-from benchmarks.processes import CRYOCTL, process, resident, status, wait
+from benchmarks.processes import CRYOCTL, cpu_seconds, process, resident, status, wait
 from benchmarks.result import Result
 from controller.service import contact
 from tests.mqtt.broker import Broker
@@ -21,6 +21,7 @@ def measure() -> list[Result]:
         with process([*CRYOCTL, *run, "--mqtt", broker.url, "--http", "127.0.0.1:0"]) as service:
             wait(lambda: status(data) and "web" in contact.find(data).addresses)
             memory: dict[int, float] = {}
+            cpu: list[float] = []
             holds = 0
             while len(memory) < DAYS and (answer := status(data))["status"]["state"] != "tripped":
                 if answer["status"]["state"] == "done":
@@ -32,11 +33,19 @@ def measure() -> list[Result]:
                 if day and day not in memory:
                     urllib.request.urlopen(contact.find(data).addresses["web"] + "metrics").close()
                     memory[day] = resident(service.pid)
+                    cpu.append(cpu_seconds(service.pid))
+                    print(f"  day {day}: {memory[day]:.1f} MB, {cpu[-1]:.0f} s of CPU so far", flush=True)
                 time.sleep(0.2)
         stored = sum(path.stat().st_size for path in data.iterdir()) / 1e6
-    early, last = memory[SETTLED], memory[max(memory)]
+    days = Result(
+        "days without a trip", len(memory), "", at_least=DAYS, detail=f"{holds} holds; {stored:.0f} MB stored"
+    )
+    if len(memory) < DAYS:
+        return [days]
+    early, last = memory[SETTLED], memory[DAYS]
+    first_week, last_week = cpu[7] - cpu[0], cpu[-1] - cpu[-8]
     return [
-        Result("days without a trip", len(memory), "", at_least=DAYS, detail=f"{holds} holds; {stored:.0f} MB stored"),
+        days,
         Result(
             "memory at the end",
             last / early,
@@ -44,4 +53,5 @@ def measure() -> list[Result]:
             at_most=1.05,
             detail=f"{early:.1f} MB, then {last:.1f} MB",
         ),
+        Result("CPU in the last week", last_week / first_week, "times the first week's"),
     ]
