@@ -8,9 +8,9 @@ power = loop.step(setpoint, temperature, snap.dt, Gains(kp, ki, kd), feed_forwar
 import math
 
 import msgspec
-from simple_pid import PID
 
 from controller.physics.step_response import Gains
+from controller.procedures.pid import Pid
 
 # The share of a setpoint change that the loop is given at once. The rest comes with the integral time,
 # which takes out the overshoot that a PI loop otherwise has on a large mass.
@@ -36,8 +36,7 @@ class HeaterLoop:
         self.state = state
         self.top = top
         self._gains: Gains | None = None
-        # The clock is never used, since every call has its dt.
-        self._pid = PID(sample_time=None, starting_output=state.integral, time_fn=lambda: 0.0)
+        self._pid = Pid(state.integral)
 
     def take_over(self, temperature: float, power: float) -> None:
         """Make the next step begin from this heater power and this temperature, whatever its feed-forward."""
@@ -84,5 +83,4 @@ class HeaterLoop:
 
     def _preset(self, integral: float) -> None:
         self.state.integral = integral
-        self._pid.set_auto_mode(False)
-        self._pid.set_auto_mode(True, last_output=integral)
+        self._pid.preset(integral)

@@ -3,11 +3,11 @@
 import math
 
 import msgspec
-from simple_pid import PID
 
 from controller.physics.co2 import EXHAUST
 from controller.procedures.hold.jet import LOWEST_P1, JetModel, Line
 from controller.procedures.hold.settings import HoldSettings
+from controller.procedures.pid import Pid
 
 # How much colder than the setpoint a pulse is, in J/kg: about 38 K. More would save gas but add ripple.
 PULSE_STRENGTH = 30e3
@@ -41,7 +41,7 @@ class Cooling:
         """What the nozzles give at the measured P1, when the solenoid is open."""
         self.wide_open = False
         """It is asking for all the cooling that the supply and the risk of dry ice allow."""
-        self._pid = PID(sample_time=None, starting_output=state.integral, time_fn=lambda: 0.0)
+        self._pid = Pid(state.integral)
 
     def observe(self, dt: float, p1: float, flowing: bool, supplied: float, room: float) -> float:
         """Bring the model up to now. Returns the flow over the last scan."""
@@ -117,5 +117,4 @@ class Cooling:
 
     def _begin(self, pulsing: bool, integral: float) -> None:
         self.state.pulsing, self.state.integral = pulsing, integral
-        self._pid.set_auto_mode(False)
-        self._pid.set_auto_mode(True, last_output=integral)
+        self._pid.preset(integral)

@@ -2,7 +2,7 @@
 
 from controller.physics import co2
 from controller.procedures.base import Demands, Procedure
-from controller.procedures.hold import gauge
+from controller.procedures.hold import endings, gauge
 from controller.procedures.hold.cooling import Cooling
 from controller.procedures.hold.forecast import Outlook
 from controller.procedures.hold.reach import check_reach
@@ -13,7 +13,7 @@ from controller.procedures.hold.watch import Watch
 from controller.rig import Rig
 from controller.snapshot import Snapshot, Trip
 from hal.errors import BadInput
-from hal.units import PRESSURE, TIME
+from hal.units import PRESSURE
 
 PRESSURISING = 20.0  # s
 SHUTDOWN = 6.0  # s of watching that the solenoid has really shut
@@ -104,7 +104,7 @@ class Hold(Procedure[HoldSettings, HoldState]):
         supplied, is_open = self._supply.enthalpy(snap), bool(snap.outputs[settings.solenoid])
         flow = self._cooling.observe(snap.dt, snap.need(settings.p1), is_open, supplied, state.room)
         self._supply.draw(flow * snap.dt)
-        self._count_load_cycles(snap)
+        endings.count_load_cycles(snap, state, settings)
         p1, solenoid = self._prepare(snap) if state.phase in ("checking", "purge") else self._cool(snap, supplied)
         if ending := self._ending(snap):
             self._shut_down(snap.time, *ending)
@@ -205,25 +205,10 @@ class Hold(Procedure[HoldSettings, HoldState]):
                 self.enter(now, "hold", f"Holding {self._show(programme.setpoint)}")
                 self.warnings.pop("out-of-band", None)
 
-    def _ending(self, snap: Snapshot) -> tuple[str, str] | None:
-        state, settings = self.state, self.settings
-        programme = state.programme
-        if settings.broken and snap.need(settings.broken):
-            cycles = f" after {state.load_cycles:.0f} cycles" if settings.counter else ""
-            return "specimen-break", f"The specimen broke{cycles}"
-        if settings.cycles and state.load_cycles >= settings.cycles:
-            return "cycles", f"The test reached its {settings.cycles} cycles"
-        if settings.duration and programme.held >= settings.duration:
-            return "duration", f"The test reached its duration of {TIME.show(settings.duration)}"
-        if settings.profile and programme.step == len(settings.profile):
-            return "profile", "The profile is complete"
-        if self._gas_has_given_out(snap):
-            needed = programme.time_left(settings)
-            short = f", {TIME.show(needed)} short of the test" if needed else ""
-            if settings.cycles:
-                short += f", at {state.load_cycles:.0f} of {settings.cycles} cycles"
-            return "gas-out", f"The gas gave out after {TIME.show(programme.held)} in band{short}"
-        return None
+    def _ending(self, snap: Snapshot) -> endings.Ending | None:
+        if ending := endings.of_the_test(snap, self.state, self.settings):
+            return ending
+        return endings.gas_out(self.state, self.settings) if self._gas_has_given_out(snap) else None
 
     def _gas_has_given_out(self, snap: Snapshot) -> bool:
         state, watch = self.state, self._watch
@@ -249,14 +234,6 @@ class Hold(Procedure[HoldSettings, HoldState]):
             self.notes.append(("changeover", f"Changed from bank {spent} to bank {self.state.supply.active + 1}", {}))
             self.state.cooling.flat_out, self.state.gas_until = False, None
         return changed
-
-    def _count_load_cycles(self, snap: Snapshot) -> None:
-        state, counter = self.state, self.settings.counter
-        count = None if not counter else snap.need(counter) if self.settings.cycles else snap.value(counter)
-        if count is not None:
-            # A counter that goes back has been reset, or has wrapped round.
-            state.load_cycles += max(count - (count if state.counter is None else state.counter), 0.0)
-            state.counter = count
 
     def _shut_down(self, now: float, outcome: str, reason: str) -> None:
         self.state.outcome = outcome
