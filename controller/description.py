@@ -1,11 +1,12 @@
 """A rig's description of itself. The web page, MQTT, the store and reports are all built from it."""
 
 from collections.abc import Iterator, Mapping
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
 from controller.rig import Rig
+from controller.safety.check import Check
 from controller.scan import Scan
 from hal import schema
 from hal.units import Dimension
@@ -80,10 +81,7 @@ def describe(scan: Scan, simulated: bool, sensors: Mapping[str, str]) -> Descrip
         procedure=rig.general.procedure,
         procedures={name: _procedure(scan, name) for name in scan.procedures},
         channels=channels,
-        interlocks={
-            name: InterlockInfo(check.settings.action, check.rule(), [c for _, c in _roles(check.settings, name)])
-            for name, check in scan.interlocks.checks.items()
-        },
+        interlocks={name: _interlock(name, check) for name, check in scan.interlocks.checks.items()},
         roles={key: channel for name, table in rig.sections.items() for key, channel in _roles(table, name)},
     )
 
@@ -99,6 +97,12 @@ def _channel(name: str, role: Literal["input", "figure"], dimension: Dimension, 
         scale=dimension.scales[unit],
         offset=dimension.offsets.get(unit, 0.0),
     )
+
+
+def _interlock(name: str, check: Check[Any]) -> InterlockInfo:
+    settings = check.settings
+    rule = check.rule() + (f", while {settings.when} is on" if settings.when else "")
+    return InterlockInfo(settings.action, rule, [channel for _, channel in _roles(settings, name)])
 
 
 def _procedure(scan: Scan, name: str) -> ProcedureInfo:

@@ -68,6 +68,8 @@ class Status(msgspec.Struct):
     ending: str | None
     """Why the last run ended, in one word."""
     alarms: list[Alarm]
+    disarmed: list[str]
+    """Interlocks that are not watching, since their `when` switch is off."""
     blocked: dict[str, str]
     """Outputs that the guard is holding back, and why."""
     adjustable: dict[str, Any]

@@ -212,6 +212,7 @@ class Scan:
             procedure=self.procedure.NAME if self.procedure else None,
             ending=self.ending,
             alarms=[msgspec.structs.replace(alarm) for alarm in self.alarms.standing.values()],
+            disarmed=sorted(self.interlocks.disarmed),
             blocked=self.guard.blocked,
             adjustable={
                 f"{name}.{key}": getattr(self.rig.sections[name], key)

@@ -14,6 +14,8 @@ from hal.errors import BadInput
 class Interlocks:
     def __init__(self, rig: Rig) -> None:
         self.checks: dict[str, Check[Any]] = {}
+        self.disarmed: set[str] = set()
+        """Those whose `when` switch was off at the last scan."""
         self._since: dict[str, float] = {}
         self._blind: set[str] = set()
         for name, settings in rig.interlocks.items():
@@ -32,8 +34,9 @@ class Interlocks:
                 cause = check.cause(snap)
             except Trip as lost:
                 cause, blind = lost.message, True
-            # A `when` switch that cannot be read arms the interlock.
-            if cause is None or (settings.when and snap.value(settings.when) == 0):
+            if settings.when:  # a switch that cannot be read arms the interlock
+                (self.disarmed.add if snap.value(settings.when) == 0 else self.disarmed.discard)(name)
+            if cause is None or name in self.disarmed:
                 self._since.pop(name, None)
             elif snap.time - self._since.setdefault(name, snap.time) >= settings.delay or name in standing:
                 words = f"The {name} interlock cannot see" if blind else settings.message.rstrip(".")

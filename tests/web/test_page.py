@@ -29,6 +29,17 @@ async def test_what_users_type_stays_text(serve, visit):
     assert await fits_the_screen(page)
 
 
+async def test_an_interlock_that_is_not_armed_is_not_shown_as_clear(serve, visit):
+    bench = await serve("interlocks.too_warm.when=door", ticking=True)
+    page = await visit(bench.link)
+    row = page.locator("#interlock-list li")
+    await expect(row).to_contain_text(re.compile("Not armed.*while door is on"))
+    await expect(page.locator("#interlock-count")).to_have_text("0 of 1 clear, 1 not armed")
+    bench.twin.inject("reads:door=on")
+    await expect(row).to_contain_text("Clear")
+    await expect(page.locator("#interlock-count")).to_have_text("1 of 1 clear")
+
+
 async def test_only_a_link_with_the_right_token_gives_control(serve, visit):
     bench = await serve(ticking=True, simulated=False)
     page = await visit(f"{bench.url}#token=wrong")

@@ -5,17 +5,26 @@ import { capital, moment, prose } from "./format.js";
 import { isRoutine } from "./rig.js";
 
 const EVENT_TONES = { trip: "trip", warning: "warning", gap: "warning", clear: "good", start: "active" };
+const STANDINGS = {
+  trip: ["trip", "Tripped"],
+  warning: ["warning", "Warning"],
+  clear: ["good", "Clear"],
+  disarmed: ["plain", "Not armed"],
+};
 const GROUPS = { input: "Inputs", output: "Outputs, as set", figure: "Worked out" };
 
 export function showInterlocks({ description, status }) {
   const levels = new Map(status.alarms.map((alarm) => [alarm.name, alarm.level]));
-  const rank = (name) => ["trip", "warning", undefined].indexOf(levels.get(name));
+  const standing = (name) => levels.get(name) ?? (status.disarmed.includes(name) ? "disarmed" : "clear");
+  const rank = (name) => Object.keys(STANDINGS).indexOf(standing(name));
   const names = Object.keys(description.interlocks).sort((a, b) => rank(a) - rank(b));
-  const clear = names.filter((name) => !levels.has(name)).length;
-  setText($("interlock-count"), names.length ? `${clear} of ${names.length} clear` : "This rig has none");
+  const count = (wanted) => names.filter((name) => standing(name) === wanted).length;
+  const idle = count("disarmed") ? `, ${count("disarmed")} not armed` : "";
+  const summary = `${count("clear")} of ${names.length} clear${idle}`;
+  setText($("interlock-count"), names.length ? summary : "This rig has none");
   fill(
     $("interlock-list"),
-    names.map((name) => [name, levels.get(name)]),
+    names.map((name) => [name, standing(name)]),
     (rows) =>
       rows.map(([name, level]) => {
         const { action, rule } = description.interlocks[name];
@@ -23,7 +32,7 @@ export function showInterlocks({ description, status }) {
           "li",
           {},
           html("span", {}, capital(name)),
-          level ? tag(level, level === "trip" ? "Tripped" : "Warning") : tag("good", "Clear"),
+          tag(...STANDINGS[level]),
           html("span", { class: "note" }, `${action === "trip" ? "Trips" : "Warns"}: ${prose(rule)}`),
         );
       }),
