@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 # A port's task that has finished no try, good or bad, for this long is hung. A try has 10 s at most.
 STALLED = 12.0
+STOOD_STILL = 1.0  # s by which a scan is late, before that is an event
 
 
 class Side(Protocol):
@@ -52,6 +53,9 @@ class Instruments:
 
     def scan(self) -> None:
         scan, hardware, now = self._scan, self._hardware, self._now()
+        if scan.ready and (late := now - scan.snapshot.time - scan.rig.general.scan) > STOOD_STILL:
+            words = f"This computer held a scan up for {late:.1f} s, which may have left readings stale"
+            scan.events.append(Event(now, "note", "late-scan", words, {"seconds": late}))
         stalled = self.stalled()
         for name, port in hardware.ports.items():
             if problem := "its task has stopped making progress" if name in stalled else port.problem:

@@ -220,3 +220,14 @@ def test_a_wall_clock_that_jumps_moves_no_timer(parts, monkeypatch):
         clock[0] += 0.5
         side.scan()
         assert (scan.snapshot.dt, side.wall_time()) == (0.5, wall)
+
+
+def test_a_computer_that_stands_still_is_told_of_so_that_no_instrument_takes_the_blame(parts, monkeypatch):
+    _, scan, _ = parts
+    clock = [50.0]
+    monkeypatch.setattr(sides.time, "monotonic", lambda: clock[0])
+    side = sides.Instruments(scan, 0.0)
+    for step in [0.5] * 12 + [1.4, 3.5, 0.5]:
+        clock[0] += step
+        side.scan()
+    assert [event.data for event in scan.events if event.name == "late-scan"] == [{"seconds": pytest.approx(3.0)}]
