@@ -1,6 +1,6 @@
 """Turns a rig's wiring into drivers and sensors, with no I/O."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import msgspec
@@ -57,16 +57,6 @@ def _check_limits(rig: Rig, laws: Mapping[str, Sensor]) -> None:
                 except BadReading:
                     message = f"is outside the range of {limit.channel}'s sensor. Check the number and its unit."
                     raise BadInput(message, key=f"interlocks.{name}.{key}") from None
-
-
-def doubts(rig: Rig) -> Iterator[str]:
-    """What is allowed, but more likely a slip."""
-    for name, sensor in build(rig).sensors.items():
-        yield from (f"{name}: {warning}" for warning in sensor.warnings)
-    seen: dict[tuple[object, ...], str] = {}
-    for name, source in rig.inputs.items():
-        if source.instrument and (other := seen.setdefault((*source.place, source.dimension), name)) != name:
-            yield f"inputs.{other} and inputs.{name} are wired to the same point, so they will read the same."
 
 
 def _check_ports(rig: Rig) -> None:

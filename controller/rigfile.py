@@ -13,6 +13,7 @@ from controller.scan import Scan
 from controller.wiring import FORMAT, General, Input, Output, Wired, check_name
 from hal import schema, units
 from hal.errors import BadInput, quoted, suggest
+from hal.sensor import Sensor
 from hal.text import read_text
 
 MAX_CHANNELS = 500
@@ -26,6 +27,8 @@ class RigFile(msgspec.Struct, frozen=True, kw_only=True):
     document: dict[str, Any]
     """The TOML tables, with the overrides applied."""
     rig: Rig
+    sensors: Mapping[str, Sensor]
+    """By channel, where it has one."""
     twin: Any
     """The settings of the [twin] table, or None."""
 
@@ -47,9 +50,9 @@ def from_text(path: Path, text: str, overrides: Sequence[str]) -> RigFile:
             toml.override(document, assignment)
         built = _build(document, path.parent)
         Scan(built)  # its parts check what spans several tables
-        instruments.build(built)
+        sensors = instruments.build(built).sensors
         twin = _twin(document, _scope(built.inputs, built.outputs, built.folder))
-    return RigFile(path=path, text=text, overrides=overrides, document=document, rig=built, twin=twin)
+    return RigFile(path=path, text=text, overrides=overrides, document=document, rig=built, sensors=sensors, twin=twin)
 
 
 @contextmanager

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import click
 
-from controller import instruments, rigfile, toml
+from controller import rigfile, toml
 from controller.cli import common
+from controller.doubts import doubts
 from controller.simulation import make_twin
 from hal.errors import BadInput, quoted, suggest
 
@@ -36,7 +37,7 @@ def init(rig: str, file: Path | None, as_json: bool) -> None:
 def check(rig: str, overrides: tuple[str, ...], as_json: bool) -> None:
     """Validate a rig file. No hardware is touched."""
     file = rigfile.load(rig, overrides)
-    warnings = list(instruments.doubts(file.rig))
+    warnings = list(doubts(file))
     try:
         if file.twin:
             make_twin(file)

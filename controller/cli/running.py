@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from controller import checkpoint, instruments, rigfile
+from controller import checkpoint, rigfile
 from controller.cli import common
 from controller.description import describe
 from controller.hub import Hub
@@ -94,7 +94,7 @@ def _serve(
             keeper = Keeper(data, scan, checkpoint.fingerprint(file))
             side = sides.Instruments(scan, keeper.restore())
             last_rig.save(data, file)
-        sensors = {name: sensor.identity for name, sensor in instruments.build(file.rig).sensors.items()}
+        sensors = {name: sensor.identity for name, sensor in file.sensors.items()}
         hub = Hub(file, scan, describe(scan, twin, sensors), data, side.speed)
         service = Service(hub, scan, side, keeper, start and bool(file.rig.general.procedure))
 

@@ -64,6 +64,10 @@ class Procedure(ABC, Generic[S, P]):
         """Its main temperature channel, and the band either side of the setpoint."""
         return None, None
 
+    def hazards(self) -> list[str]:
+        """The inputs that it leaves to interlocks to keep from going too high."""
+        return []
+
     def stop(self, now: float) -> None:
         """An operator's stop. Override it where the way out takes several steps."""
         self.finish("stopped", "Stopped by the operator")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from controller import reference, rigfile, toml
 from hal import text as encodings
 from hal.errors import BadInput
-from tests.co2.rigs import edited
+from tests.co2.rigs import SECOND_BANK, edited
 
 SHIPPED = toml.locate("co2-chamber").read_text()
 
@@ -22,6 +22,14 @@ def test_init_writes_a_file_that_passes_check_and_the_json_schema(cli, tmp_path,
     result = json.loads(cli("check", path, "--json").stdout)
     assert (result["ok"], result["warnings"]) == (True, [])
     jsonschema.validate(tomllib.loads(path.read_text()), json.loads(cli("schema").stdout))
+
+
+def test_check_warns_of_a_second_bank_that_no_interlock_watches(cli, tmp_path):
+    path = edited(tmp_path, more=SECOND_BANK)
+    (warning,) = json.loads(cli("check", path, "--json").stdout)["warnings"]
+    assert "upper limit on spare_pressure" in warning
+    limit = ("--set", "interlocks.spare.channel=spare_pressure", "--set", "interlocks.spare.above=70 bar")
+    assert json.loads(cli("check", path, *limit, "--json").stdout)["warnings"] == []
 
 
 def test_the_json_schema_rejects_a_misspelt_key():

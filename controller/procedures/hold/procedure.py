@@ -56,6 +56,10 @@ class Hold(Procedure[HoldSettings, HoldState]):
     def headline(self) -> tuple[str, float]:
         return self._held, self.settings.band
 
+    def hazards(self) -> list[str]:
+        cylinders = (name for bank in self.settings.banks for name in (bank.pressure, bank.temperature) if name)
+        return [self.settings.p1, *cylinders]
+
     def adjust(self, rig: Rig) -> None:
         setpoint = rig.section(HoldSettings, self.NAME).setpoint
         if setpoint != self.settings.setpoint:

@@ -1,0 +1,22 @@
+"""What a rig file may say, but more likely says by a slip."""
+
+from collections.abc import Iterator
+
+from controller.rigfile import RigFile
+from controller.safety.limit import LimitSettings
+from controller.scan import Scan
+
+
+def doubts(file: RigFile) -> Iterator[str]:
+    rig = file.rig
+    for name, sensor in file.sensors.items():
+        yield from (f"{name}: {warning}" for warning in sensor.warnings)
+    seen: dict[tuple[object, ...], str] = {}
+    for name, source in rig.inputs.items():
+        if source.instrument and (other := seen.setdefault((*source.place, source.dimension), name)) != name:
+            yield f"inputs.{other} and inputs.{name} are wired to the same point, so they will read the same."
+    limits = (limit for limit in rig.interlocks.values() if isinstance(limit, LimitSettings))
+    capped = {limit.channel for limit in limits if limit.above is not None}
+    for kind in Scan(rig).procedures.values():
+        for name in (name for name in kind(rig, {}).hazards() if name not in capped):
+            yield f"No interlock has an upper limit on {name}. Add one, with `channel` and `above`."
