@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from hal.errors import BadInput, quoted, suggest
 
@@ -38,10 +38,13 @@ class Dimension:
     def from_si(self, value: float, unit: str) -> float:
         return (value - self.offsets.get(unit, 0.0)) / self.scales[unit]
 
+    @cached_property
+    def _by_spelling(self) -> dict[str, str]:
+        return {_plain(unit): unit for unit in self.scales}
+
     def find(self, spelling: str) -> str | None:
         """The table's name for a unit as somebody typed it."""
-        key = _plain(spelling)
-        units = {_plain(unit): unit for unit in self.scales}
+        key, units = _plain(spelling), self._by_spelling
         if key in units:
             return units[key]
         # Case is forgiven, except where it tells milli from mega.
