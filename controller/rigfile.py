@@ -14,7 +14,7 @@ from controller.wiring import FORMAT, General, Input, Output, Wired, check_name
 from hal import schema, units
 from hal.errors import BadInput, quoted, suggest
 from hal.sensor import Sensor
-from hal.text import read_text
+from hal.text import read_text, remembering
 
 MAX_CHANNELS = 500
 _COLLECTIONS = ("instruments", "inputs", "outputs", "interlocks")
@@ -24,6 +24,8 @@ class RigFile(msgspec.Struct, frozen=True, kw_only=True):
     path: Path
     text: str
     overrides: Sequence[str]
+    files: dict[str, bytes]
+    """The curves and tables that were read with it, by path."""
     document: dict[str, Any]
     """The TOML tables, with the overrides applied."""
     rig: Rig
@@ -43,8 +45,9 @@ def load(rig: str | Path, overrides: Sequence[str] = ()) -> RigFile:
     return from_text(path, read_text(path, toml.MAX_BYTES), overrides)
 
 
-def from_text(path: Path, text: str, overrides: Sequence[str]) -> RigFile:
-    with _blame(path, text, overrides):
+def from_text(path: Path, text: str, overrides: Sequence[str], files: Mapping[str, bytes] | None = None) -> RigFile:
+    files = dict(files or {})
+    with _blame(path, text, overrides), remembering(files):
         document = toml.parse(text)
         for assignment in overrides:
             toml.override(document, assignment)
@@ -52,7 +55,9 @@ def from_text(path: Path, text: str, overrides: Sequence[str]) -> RigFile:
         Scan(built)  # its parts check what spans several tables
         sensors = instruments.build(built).sensors
         twin = _twin(document, _scope(built.inputs, built.outputs, built.folder))
-    return RigFile(path=path, text=text, overrides=overrides, document=document, rig=built, sensors=sensors, twin=twin)
+    return RigFile(
+        path=path, text=text, overrides=overrides, files=files, document=document, rig=built, sensors=sensors, twin=twin
+    )
 
 
 @contextmanager

@@ -3,6 +3,8 @@
 import codecs
 import io
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from hal.errors import BadInput
@@ -20,6 +22,7 @@ _BINARY = {
     b"\x1f\x8b": "compressed. Unpack it first.",
 }
 _BLOCK = 1 << 17
+_remembered: ContextVar[dict[str, bytes]] = ContextVar("remembered")
 
 
 def encoding_of(head: bytes) -> str:
@@ -49,8 +52,21 @@ def read_text(path: Path, limit: int) -> str:
     return decode(read_bytes(path, limit))
 
 
+@contextmanager
+def remembering(files: dict[str, bytes]) -> Iterator[None]:
+    """Meanwhile a file that is read whole goes into `files`, by its path, and one that is there is not read again."""
+    token = _remembered.set(files)
+    try:
+        yield
+    finally:
+        _remembered.reset(token)
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     """`read_text` before decoding."""
+    files = _remembered.get({})
+    if str(path) in files:
+        return files[str(path)]
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -60,6 +76,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise BadInput(f"is over the limit of {limit // 1024} KiB. Is it the right file?", file=str(path))
     if kind := _not_text(data):
         raise BadInput(f"is {kind}", file=str(path))
+    files[str(path)] = data
     return data
 
 

@@ -12,6 +12,7 @@ from controller.scan import Scan
 from controller.service import contact, keeper, last_rig, locks, sides
 from controller.service.loop import SAFE_PATIENCE, WAKING, make_safe
 from hal.errors import BadInput, Failure
+from hal.text import remembering
 
 
 @click.command()
@@ -31,10 +32,13 @@ def safe(rig: str, data: Path, overrides: Sequence[str], as_json: bool) -> None:
         click.echo(f"Warning: {error}", err=True)
         file = last
     if last and (file is last or last.document != file.document):
-        click.echo("The rig file has changed. Using it as it was when the service last started.", err=True)
+        click.echo(
+            "The rig file, or a file that it names, has changed. Using it as it was when the service last started.",
+            err=True,
+        )
         file = last
     try:
-        with locks.holding(locks.hardware_of(file)):
+        with locks.holding(locks.hardware_of(file)), remembering(file.files):
             _take_over(file, data, as_json)
     except locks.InUse as in_use:
         try:

@@ -1,4 +1,4 @@
-"""A copy of the rig file in force, kept until the outputs are safe, so that no edit can mislead `safe`."""
+"""A copy of the rig file in force and its curves, kept until the outputs are safe, so that no edit defeats `safe`."""
 
 import threading
 from contextlib import suppress
@@ -17,10 +17,11 @@ class _Copy(msgspec.Struct):
     path: str
     text: str
     overrides: list[str]
+    files: dict[str, bytes]
 
 
 def save(folder: Path, file: rigfile.RigFile) -> None:
-    copy = msgspec.json.encode(_Copy(str(file.path.resolve()), file.text, list(file.overrides)))
+    copy = msgspec.json.encode(_Copy(str(file.path.absolute()), file.text, list(file.overrides), file.files))
 
     def write() -> None:
         with suppress(OSError):  # the store raises the alarm about the disk
@@ -37,6 +38,6 @@ def forget(folder: Path) -> None:
 def load(folder: Path, path: Path) -> rigfile.RigFile | None:
     with suppress(OSError, msgspec.DecodeError, BadInput):
         copy = msgspec.json.decode((folder / FILE).read_bytes(), type=_Copy)
-        if copy.path == str(path.resolve()):
-            return rigfile.from_text(path, copy.text, copy.overrides)
+        if Path(copy.path).resolve() == path.resolve():
+            return rigfile.from_text(Path(copy.path), copy.text, copy.overrides, copy.files)
     return None

@@ -11,7 +11,7 @@ from controller import rigfile
 from controller.description import describe
 from controller.hub import Hub
 from controller.scan import Scan
-from controller.service import contact, edges, loop, sides
+from controller.service import contact, edges, last_rig, loop, sides
 from controller.simulation import make_twin
 from tests.processes import CRYOCTL, emulating, rows, running, wait_for
 from tests.service.unit import Unit
@@ -99,6 +99,18 @@ def test_a_killed_service_is_made_safe_even_if_its_rig_file_has_since_been_edite
         unit.clean_up()
         unit.restart()
         assert unit.service.status()["state"] == "idle"
+
+
+def test_a_killed_service_is_made_safe_even_if_a_curve_file_has_since_gone(tmp_path):
+    (curve := tmp_path / "rtd.csv").write_text("Temperature (K),Resistance (ohm)\n200,71\n250,91\n300,110\n350,130\n")
+    sensor = f'--set=inputs.room.sensor={{ type = "curve", file = "{curve}" }}'
+    with emulating("co2-chamber", tmp_path, *QUIET, sensor) as plant, Unit(plant.rig, tmp_path / "data") as unit:
+        unit.service.ask("start")
+        wait_for(lambda: gas_flows(plant) and (unit.data / last_rig.FILE).exists(), "gas")
+        curve.unlink()
+        unit.service.popen.kill()
+        assert "as it was when the service last started" in unit.clean_up()
+        wait_for(lambda: not gas_flows(plant), "the gas to stop")
 
 
 def test_safe_leaves_on_what_a_latched_trip_forces_on(cli, tmp_path):
