@@ -1,6 +1,7 @@
 """Saves the small files of the data folder whole or not at all."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -11,4 +12,15 @@ def write_atomically(path: Path, data: bytes) -> None:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
-    draft.replace(path)
+    rename(draft, path)
+
+
+def rename(old: Path, new: Path) -> None:
+    """It outlasts a power cut, where the system lets a folder be flushed."""
+    old.replace(new)
+    with suppress(OSError):
+        folder = os.open(new.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

@@ -27,6 +27,8 @@ class Checkpoint(msgspec.Struct, kw_only=True):
     """With `boot`, it measures the gap without the wall clock."""
     procedure: str | None
     state: Any
+    objection: str | None = None
+    """Why that run must not resume, if an earlier restart already found so."""
     adjusted: dict[str, Any]
     trips: list[Alarm]
     history: dict[str, History]
@@ -34,9 +36,9 @@ class Checkpoint(msgspec.Struct, kw_only=True):
 
 
 def fingerprint(file: RigFile) -> str:
-    """Of every value that bears on control."""
+    """Of every value, curve and table that bears on control."""
     control = {key: value for key, value in file.document.items() if key not in _ONLY_WATCHING}
-    return hashlib.sha256(msgspec.json.encode(control, order="sorted")).hexdigest()
+    return hashlib.sha256(b"".join([msgspec.json.encode(control, order="sorted"), *file.files.values()])).hexdigest()
 
 
 def capture(scan: Scan, rig: str) -> Checkpoint:
@@ -49,6 +51,7 @@ def capture(scan: Scan, rig: str) -> Checkpoint:
         elapsed=scan.snapshot.time,
         procedure=run.procedure if run else None,
         state=run.state if run else None,
+        objection=run.objection if run else None,
         adjusted=scan.adjusted,
         trips=[alarm for alarm in scan.alarms.standing.values() if alarm.level == "trip"],
         history=scan.guard.history,
@@ -61,7 +64,7 @@ def restore(scan: Scan, saved: Checkpoint, rig: str, gap: float | None) -> None:
     scan.alarms.standing.update({alarm.name: alarm for alarm in saved.trips})
     scan.guard.history.update({name: past for name, past in saved.history.items() if name in scan.guard.history})
     scan.memory.update(saved.memory)
-    state, objection = None, _objection(scan, saved, rig, gap)
+    state, objection = None, saved.objection or _objection(scan, saved, rig, gap)
     try:
         _set_again(scan, saved.adjusted, saved.elapsed + (gap or 0.0), saved.fingerprint == rig)
         if saved.procedure and not objection:

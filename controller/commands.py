@@ -14,6 +14,7 @@ from hal.units import TIME
 REMOTE = ("start", "stop", "set", "ack")
 """What MQTT and the web page may ask. Manual moves need somebody at the rig's own computer."""
 LONGEST_MANUAL = 600.0
+MADE_SAFE = "made-safe", "The operator put the rig in its safe state"
 
 
 def execute(scan: Scan, command: str, args: Mapping[str, Any], source: str) -> str:
@@ -122,7 +123,8 @@ def _ack(scan: Scan, args: _Ack) -> str:
 
 
 def _safe(scan: Scan, args: schema.Section) -> str:
-    scan.alarms.add(scan.snapshot.time, "made-safe", "trip", "The operator put the rig in its safe state")
+    name, words = MADE_SAFE
+    scan.alarms.add(scan.snapshot.time, name, "trip", words)
     return "The running service has been tripped, and is making every output safe. `cryoctl ack` clears the trip."
 
 

@@ -13,14 +13,16 @@ from controller.service import contact, keeper, last_rig, locks, sides
 from controller.service.loop import SAFE_PATIENCE, WAKING, make_safe
 from hal.errors import BadInput, Failure
 from hal.text import remembering
+from hal.units import TIME
 
 
 @click.command()
 @click.argument("rig")
+@click.option("--trip", is_flag=True, help="With no service running, keep an interrupted run from resuming.")
 @common.data_option
 @common.set_option
 @common.json_option
-def safe(rig: str, data: Path, overrides: Sequence[str], as_json: bool) -> None:
+def safe(rig: str, trip: bool, data: Path, overrides: Sequence[str], as_json: bool) -> None:
     """Put every output in its safe state. If a service has the rig, it is tripped."""
     # A service that did not end cleanly left its outputs on the wiring that it started with.
     last = last_rig.load(data, Path(rig))
@@ -39,7 +41,7 @@ def safe(rig: str, data: Path, overrides: Sequence[str], as_json: bool) -> None:
         file = last
     try:
         with locks.holding(locks.hardware_of(file)), remembering(file.files):
-            _take_over(file, data, as_json)
+            _take_over(file, data, trip, as_json)
     except locks.InUse as in_use:
         try:
             if contact.find(data).rig != str(file.path.resolve()):
@@ -53,11 +55,15 @@ def safe(rig: str, data: Path, overrides: Sequence[str], as_json: bool) -> None:
             last_rig.forget(data)
 
 
-def _take_over(file: rigfile.RigFile, data: Path, as_json: bool) -> None:
-    scan = Scan(file.rig)
+def _take_over(file: rigfile.RigFile, data: Path, trip: bool, as_json: bool) -> None:
+    scan, saved = Scan(file.rig), keeper.peek(data)
     # A latched trip may be holding something on, such as an extractor fan.
-    scan.alarms.standing.update({alarm.name: alarm for alarm in keeper.latched_trips(data)})
+    scan.alarms.standing.update({alarm.name: alarm for alarm in (saved.trips if saved else [])})
     unconfirmed = asyncio.run(_make_safe(scan))
+    unmarked = keeper.mark_made_safe(data) if trip else None
+    if saved and saved.procedure and not (trip or saved.trips) and (within := file.rig.general.resume_within):
+        words = f"The {saved.procedure} may resume if the service is back within {TIME.show(within)}."
+        click.echo(f"{words} To prevent that, add --trip.", err=True)
     written = {name: file.rig.outputs[name].show(value) for name, value in scan.guard.written.items()}
     written.update(dict.fromkeys(unconfirmed, "NOT CONFIRMED"))
     if as_json:
@@ -67,6 +73,8 @@ def _take_over(file: rigfile.RigFile, data: Path, as_json: bool) -> None:
     if unconfirmed:
         causes = "".join(f"\n  {problem}" for problem in scan.problems.values())
         raise Failure(f"These outputs could not be made safe. See to them by hand: {', '.join(unconfirmed)}{causes}")
+    if unmarked:
+        raise Failure(f"The outputs are safe, but the trip could not be saved in {data}: {unmarked}.")
 
 
 async def _make_safe(scan: Scan) -> list[str]:

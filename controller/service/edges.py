@@ -3,8 +3,10 @@
 import asyncio
 import gc
 import logging
+import sys
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from importlib import import_module
 
 from controller.hub import Hub
@@ -48,13 +50,19 @@ async def run(hub: Hub, numbered: Callable[[], None]) -> None:
     async with asyncio.TaskGroup() as tasks:
 
         async def start(name: str, module: str) -> None:
-            serve = (await in_thread(import_module, module)).serve
-            tasks.create_task(keep_alive(hub, name, lambda: serve(hub)))
+            async def serve() -> None:
+                if module not in sys.modules:
+                    await in_thread(import_module, module)
+                await sys.modules[module].serve(hub)
 
-        numbering = (await in_thread(import_module, "controller.record.store")).numbering
+            with suppress(Exception):  # a broken installation is met again in `serve`, and becomes an alarm
+                await in_thread(import_module, module)
+            tasks.create_task(keep_alive(hub, name, serve))
+
         try:
+            numbering = (await in_thread(import_module, "controller.record.store")).numbering
             hub.next_frame, hub.next_event = await asyncio.wait_for(in_thread(numbering, hub.folder), DISK_PATIENCE)
-        except TimeoutError:
+        except Exception:  # the store raises its own alarm
             # Larger than any count that the store can hold, so nothing in it is numbered twice.
             hub.next_frame = hub.next_event = time.time_ns() // 1_000_000
         await start("store", STORE)

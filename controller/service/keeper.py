@@ -1,5 +1,6 @@
 """Keeps the checkpoint on disk, from a thread of its own, so that a slow disk delays no scan."""
 
+import os
 import threading
 import time
 from contextlib import suppress
@@ -7,14 +8,19 @@ from pathlib import Path
 
 import msgspec
 
-from controller import checkpoint
-from controller.atomic import write_atomically
+from controller import checkpoint, commands
+from controller.atomic import rename, write_atomically
 from controller.checkpoint import Checkpoint
-from controller.messages import Alarm
 from controller.scan import Scan
 from hal.errors import Failure
 
 FILE = "checkpoint.msgpack"
+# Under these names it trips the next service. A new name needs no room on the disk, and keeps the file's owner.
+STALE, MADE_SAFE = "checkpoint.stale.msgpack", "checkpoint.made-safe.msgpack"
+_MARKED = {
+    STALE: ("checkpoint", "The checkpoint could not be kept up to date, so a trip may be missing. Look the rig over"),
+    MADE_SAFE: commands.MADE_SAFE,
+}
 EVERY = 10.0  # s, while a procedure runs; any event saves at once
 
 
@@ -29,10 +35,24 @@ def _boot() -> str:
         return ""
 
 
-def latched_trips(folder: Path) -> list[Alarm]:
+def _find(folder: Path) -> Path:
+    return next((folder / name for name in (FILE, *_MARKED) if os.path.exists(folder / name)), folder / FILE)  # noqa: PTH110
+
+
+def peek(folder: Path) -> Checkpoint | None:
     with suppress(OSError, ValueError, msgspec.DecodeError):
-        return msgspec.msgpack.decode((folder / FILE).read_bytes(), type=Checkpoint).trips
-    return []
+        return msgspec.msgpack.decode(_find(folder).read_bytes(), type=Checkpoint)
+    return None
+
+
+def mark_made_safe(folder: Path) -> str | None:
+    """Have the service that next reads the checkpoint start tripped. Returns why that could not be done."""
+    try:
+        with suppress(FileNotFoundError):
+            rename(_find(folder), folder / MADE_SAFE)
+    except OSError as error:
+        return error.strerror or str(error)
+    return None
 
 
 class Keeper:
@@ -42,6 +62,7 @@ class Keeper:
         self._fingerprint = fingerprint
         self._boot = _boot()
         self._saved_at = 0.0
+        self._restored: Checkpoint | None = None
         self._timers: list[float | None] = []
         self._timed = [
             name
@@ -55,25 +76,30 @@ class Keeper:
     def restore(self) -> float:
         """Load the checkpoint into the scan. Returns the scan's time now."""
         threading.Thread(target=self._write_for_ever, name="checkpoint", daemon=True).start()
+        found = _find(self._path.parent)
         try:
-            data = self._path.read_bytes()
+            data = found.read_bytes()
             if msgspec.msgpack.decode(data, type=_Version).format > checkpoint.FORMAT:
-                raise Failure(f"{self._path} was written by a newer cryoctl. Upgrade, or use another --data folder.")
+                raise Failure(f"{found} was written by a newer cryoctl. Upgrade, or use another --data folder.")
             saved = msgspec.msgpack.decode(data, type=Checkpoint)
         except (FileNotFoundError, NotADirectoryError):
             return 0.0
         except (OSError, ValueError, msgspec.DecodeError) as error:
-            self._set_aside(error)
+            self._set_aside(found, error)
             return 0.0
         gap = time.monotonic() - saved.uptime if self._boot and saved.boot == self._boot else None
         checkpoint.restore(self._scan, saved, self._fingerprint, gap)
         # An unknown gap counts as none, which makes every minimum off time err on the long side.
-        return saved.elapsed + (gap or 0.0)
+        now, self._restored = saved.elapsed + (gap or 0.0), saved
+        # A disk that has gone read-only took no mark either.
+        if mark := _MARKED.get(found.name if os.access(found.parent, os.W_OK) else STALE):
+            self._scan.alarms.add(now, mark[0], "trip", mark[1])
+        return now
 
-    def _set_aside(self, error: Exception) -> None:
+    def _set_aside(self, found: Path, error: Exception) -> None:
         aside = self._path.with_name(f"checkpoint.corrupt-{time.time_ns()}")
         with suppress(OSError):
-            self._path.rename(aside)
+            found.rename(aside)
         for history in self._scan.guard.history.values():
             history.changed = 0.0
         words = f"The checkpoint could not be read ({error}), so earlier trips are not known. Look the rig over"
@@ -84,7 +110,7 @@ class Keeper:
         scan = self._scan
         timers = [scan.guard.history[name].changed for name in self._timed]
         due = (scan.procedure or self._error) and scan.snapshot.time - self._saved_at >= EVERY
-        if scan.ready and (eventful or due or timers != self._timers):
+        if eventful or due or (scan.ready and timers != self._timers):
             self._timers = timers
             self.save()
         if self._error:
@@ -96,6 +122,8 @@ class Keeper:
         saved = checkpoint.capture(self._scan, self._fingerprint)
         saved.boot, saved.uptime = self._boot, time.monotonic()
         self._saved_at = saved.elapsed
+        if (last := self._restored) and not self._scan.ready:  # the gap goes on until the hardware has been read
+            saved.elapsed, saved.boot, saved.uptime = last.elapsed, last.boot, last.uptime
         data = msgspec.msgpack.encode(saved)
         with self._wake:
             self._pending = data
@@ -113,8 +141,12 @@ class Keeper:
             try:
                 write_atomically(self._path, data or b"")
                 self._error = None
+                for name in _MARKED:
+                    self._path.with_name(name).unlink(missing_ok=True)
             except OSError as error:
                 self._error = error.strerror or str(error)
+                with suppress(OSError):
+                    rename(self._path, self._path.with_name(STALE))
             with self._wake:
                 if self._pending is data:
                     self._pending = None

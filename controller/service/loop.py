@@ -136,7 +136,9 @@ class Service:
         # Ctrl-C is somebody ending the run. Anything else may be followed by a restart.
         if not (keeper and scan.rig.general.resume_within and self._stopping != signal.SIGINT) and scan.procedure:
             scan.end("stopped", "The service was stopped")
-        if keeper and scan.ready:
+        if scan.interrupted and self._stopping == signal.SIGINT:
+            scan.interrupted.objection = "the operator stopped it"
+        if keeper:
             keeper.save()
         unconfirmed = await make_safe(scan, self.side, SAFE_PATIENCE)
         self._next_frame = 0.0

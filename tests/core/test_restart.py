@@ -1,6 +1,7 @@
 """Restarts in virtual time. tests/service kills real processes."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import msgspec
 import pytest
@@ -10,6 +11,7 @@ from controller.scan import Scan
 from controller.service.keeper import Keeper
 from hal.errors import Failure, Refused
 from tests.co2.rigs import CELSIUS, errors, gas_is_off, holding, started, undershoot, worst
+from tests.core.keeping import restored, saved_by
 
 
 @pytest.mark.parametrize(("mode", "column"), [("continuous", "true_chamber_K"), ("pulsed", "true_specimen_K")])
@@ -65,19 +67,6 @@ def test_otherwise_it_goes_safe_and_says_why(settings, gap, fault, words):
     assert words in rig.alarms["interrupted"]
 
 
-def saved_by(rig, folder):
-    keeper = Keeper(folder, rig._scan, checkpoint.fingerprint(rig._file))
-    keeper.restore()
-    keeper.save()
-    keeper.wait(30)
-
-
-def restored(folder, overrides=()):
-    file = rigfile.load("co2-chamber", overrides)
-    scan = Scan(file.rig)
-    return scan, Keeper(folder, scan, checkpoint.fingerprint(file)).restore()
-
-
 def test_the_gap_is_not_measured_by_the_wall_clock(tmp_path, monkeypatch):
     """A Pi has no clock battery, and the wall clock jumps by hours either way."""
     saved_by(rig := holding(), tmp_path)
@@ -101,6 +90,54 @@ def test_a_corrupt_checkpoint_is_set_aside_and_trips(tmp_path, data):
     (tmp_path / "checkpoint.msgpack").write_bytes(data)
     assert restored(tmp_path)[0].alarms.trip.name == "checkpoint"
     assert [path.read_bytes() for path in tmp_path.glob("checkpoint.corrupt-*")] == [data]
+
+
+def test_a_checkpoint_that_could_not_be_replaced_trips_the_next_service_until_one_is_saved(tmp_path):
+    """The power fails, or the SD card fills."""
+    saved_by(rig := holding(), tmp_path)
+    (blocker := tmp_path / "checkpoint.new").mkdir()
+    keeper = Keeper(tmp_path, rig._scan, checkpoint.fingerprint(rig._file))
+    keeper.restore()
+    keeper.save()
+    keeper.wait(30)
+    scan, _ = restored(tmp_path)
+    assert "a trip may be missing" in scan.alarms.trip.message
+    assert scan.memory == {"valve_cycles": 1}
+    blocker.rmdir()
+    keeper.save()
+    keeper.wait(30)
+    assert restored(tmp_path)[0].alarms.trip is None
+    assert [path.name for path in tmp_path.iterdir()] == ["checkpoint.msgpack"]
+
+
+def test_nothing_resumes_from_a_read_only_disk(tmp_path, monkeypatch):
+    saved_by(holding(), tmp_path)
+    monkeypatch.setattr("os.access", lambda path, mode: False)  # root may write anywhere
+    assert "a trip may be missing" in restored(tmp_path)[0].alarms.trip.message
+
+
+def test_nothing_resumes_on_another_calibration(tmp_path):
+    curve = tmp_path / "rtd.csv"
+    sensor = [f'inputs.room.sensor={{ type = "curve", file = "{curve}" }}']
+    marks = set()
+    for ohms in (110, 110, 111):
+        curve.write_text(f"Temperature (K),Resistance (ohm)\n200,71\n250,91\n300,{ohms}\n350,130\n")
+        marks.add(checkpoint.fingerprint(rigfile.load("co2-chamber", sensor)))
+    assert len(marks) == 2
+
+
+def test_a_service_that_ends_before_it_has_read_the_hardware_does_not_shorten_the_gap(tmp_path, monkeypatch):
+    clock = [100.0]
+    monkeypatch.setattr("controller.service.keeper.time", SimpleNamespace(monotonic=lambda: clock[0]))
+    saved_by(holding(), tmp_path)
+    clock[0] += 40
+    file = rigfile.load("co2-chamber")
+    keeper = Keeper(tmp_path, Scan(file.rig), checkpoint.fingerprint(file))
+    keeper.restore()
+    keeper.save()
+    keeper.wait(30)
+    clock[0] += 40
+    assert "the gap of 80 s is longer" in restored(tmp_path)[0].interrupted.objection
 
 
 def test_a_checkpoint_from_a_newer_version_is_left_alone(tmp_path):

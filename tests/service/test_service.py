@@ -7,14 +7,20 @@ from contextlib import suppress
 
 import pytest
 
-from controller import rigfile
+from controller import checkpoint, rigfile
 from controller.description import describe
 from controller.hub import Hub
 from controller.scan import Scan
 from controller.service import contact, edges, last_rig, loop, sides
+from controller.service.keeper import Keeper
 from controller.simulation import make_twin
+from hal.errors import Failure
+from tests.co2.rigs import holding
+from tests.core.keeping import restored, saved_by
+from tests.instruments.rigs import background
 from tests.processes import CRYOCTL, emulating, rows, running, wait_for
 from tests.service.unit import Unit
+from tests.web.bench import eventually
 
 NO_BROKER = ("--mqtt", "off")
 QUIET = ("--set", "mqtt.url=off", "--set", "http.listen=off")
@@ -111,6 +117,17 @@ def test_a_killed_service_is_made_safe_even_if_a_curve_file_has_since_gone(tmp_p
         unit.service.popen.kill()
         assert "as it was when the service last started" in unit.clean_up()
         wait_for(lambda: not gas_flows(plant), "the gas to stop")
+
+
+def test_safe_says_that_a_run_may_resume_and_can_prevent_it(cli, tmp_path):
+    with emulating("co2-chamber", tmp_path, *QUIET) as plant, Unit(plant.rig, tmp_path / "data") as unit:
+        unit.service.ask("start")
+        unit.service.end()
+        assert "The hold may resume" in unit.clean_up()
+        assert cli("safe", plant.rig, "--trip", "--data", unit.data).exit_code == 0
+        unit.restart()
+        status = unit.service.until("tripped")
+    assert (status["ending"], status["alarms"][0]["name"]) == ("interrupted", "made-safe")
 
 
 def test_safe_leaves_on_what_a_latched_trip_forces_on(cli, tmp_path):
@@ -219,6 +236,35 @@ async def test_a_scan_that_fails_still_leaves_the_outputs_safe(parts, monkeypatc
         await loop.Service(hub, scan, side, None, start=True).run()
     assert side.twin.truth()["true_co2_used_kg"] > 0
     assert not any(side.twin.hal.outputs.values())
+
+
+@pytest.mark.parametrize(("command", "how"), [("safe", signal.SIGTERM), ("stop", signal.SIGTERM), ("", signal.SIGINT)])
+async def test_a_run_that_is_ended_while_the_instruments_are_first_read_stays_ended(parts, monkeypatch, command, how):
+    file, scan, hub = parts
+    monkeypatch.setattr(edges, "run", lambda hub, numbered: asyncio.Event().wait())
+    monkeypatch.setattr(loop.signal, "signal", lambda *args: None)
+    monkeypatch.setattr(loop, "SAFE_PATIENCE", 0.0)
+    saved_by(holding(), hub.folder)
+    keeper = Keeper(hub.folder, scan, checkpoint.fingerprint(file))
+    monkeypatch.setattr(keeper, "wait", lambda timeout, wait=keeper.wait: wait(60))
+    service = loop.Service(hub, scan, sides.Instruments(scan, keeper.restore()), keeper, start=False)
+    if command:
+        hub.command(command, {}, "test")
+    service.stop(how)
+    with pytest.raises(Failure, match="could not be confirmed"):  # the shipped rig's ports are not there
+        await service.run()
+    again, _ = restored(hub.folder)
+    assert not scan.ready
+    assert "The operator" in (again.interrupted.objection or again.alarms.trip.message).capitalize()
+
+
+async def test_an_edge_that_cannot_be_imported_is_an_alarm_and_no_more(parts, monkeypatch):
+    _, scan, hub = parts
+    monkeypatch.setattr(edges, "REMOTE", {"MQTT": "controller.remote.half_installed"})
+    monkeypatch.setattr(edges.gc, "freeze", lambda: None)
+    async with background(edges.run(hub, lambda: None)):
+        await eventually(lambda: "edge:mqtt" in scan.problems)
+    assert "half_installed" in scan.problems["edge:mqtt"]
 
 
 def test_a_wall_clock_that_jumps_moves_no_timer(parts, monkeypatch):

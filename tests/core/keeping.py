@@ -1,0 +1,18 @@
+"""A checkpoint on disk, as one service leaves it and the next finds it."""
+
+from controller import checkpoint, rigfile
+from controller.scan import Scan
+from controller.service.keeper import Keeper
+
+
+def saved_by(rig, folder):
+    keeper = Keeper(folder, rig._scan, checkpoint.fingerprint(rig._file))
+    keeper.restore()
+    keeper.save()
+    keeper.wait(30)
+
+
+def restored(folder, overrides=()):
+    file = rigfile.load("co2-chamber", overrides)
+    scan = Scan(file.rig)
+    return scan, Keeper(folder, scan, checkpoint.fingerprint(file)).restore()
