@@ -1,8 +1,7 @@
 """Rig files for these tests, and a twin served from this process."""
 
-import asyncio
 import re
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from pathlib import Path
 
 import tomli_w
@@ -12,6 +11,7 @@ from controller.emulation import Emulation
 from controller.hardware import Hardware
 from controller.twin.twin import Twin
 from tests.instruments.virtual import now
+from tests.tasks import background
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -24,17 +24,6 @@ def save(folder, text, name="rig.toml"):
     path = folder / name
     path.write_text(f'name = "bench"\n{text}', encoding="utf-8")
     return path
-
-
-@asynccontextmanager
-async def background(coroutine):
-    task = asyncio.create_task(coroutine)
-    try:
-        yield
-    finally:
-        task.cancel()
-        with suppress(asyncio.CancelledError):
-            await task
 
 
 @asynccontextmanager

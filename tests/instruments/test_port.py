@@ -10,8 +10,9 @@ from hal.port import Port
 from hal.schema import Section
 from hal.units import SWITCH
 from tests.instruments.bench import reads, sets
-from tests.instruments.rigs import background, save, through_emulators, value
+from tests.instruments.rigs import save, through_emulators, value
 from tests.instruments.virtual import now, until, virtual
+from tests.tasks import background
 
 
 class Relays(Driver):

@@ -16,8 +16,8 @@ from hal.emulators.serving import Wire, on_pty
 from hal.port import Port
 from tests.instruments.bench import Cable, make_driver
 from tests.instruments.cases import CASES
-from tests.instruments.rigs import background
 from tests.instruments.virtual import until, virtual
+from tests.tasks import background
 
 CASE = CASES["lakeshore336"].changed(timeout="5 s")
 CHANNELS = [channel for channel, _ in CASE.wiring]

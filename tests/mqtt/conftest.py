@@ -2,8 +2,14 @@ import shutil
 
 import pytest
 
+from controller.record import recorder
 from tests.mqtt.broker import MOSQUITTO, Broker, Subscriber
 from tests.mqtt.lab import Lab
+
+
+@pytest.fixture(autouse=True)
+def _wait_for_the_last_write(monkeypatch):
+    monkeypatch.setattr(recorder, "LAST_WRITE", 60.0)
 
 
 @pytest.fixture

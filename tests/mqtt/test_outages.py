@@ -83,6 +83,7 @@ async def test_a_link_that_never_stops_dropping_still_delivers_everything(tmp_pa
     settings = {"mqtt.backfill_after": "1 s"}
     async with Cable(broker.port) as cable, Bench(tmp_path, {"mqtt.url": cable.url, **settings}) as rig:
         await until(lambda: seen.on("telemetry"), rig.advance)
+        wanted = set(range(1, rig.hub.next_frame + 80))
 
         async def drop():
             cable.cut()
@@ -91,7 +92,7 @@ async def test_a_link_that_never_stops_dropping_still_delivers_everything(tmp_pa
             await rig.connected()
             await asyncio.sleep(0.7)
 
-        await until(lambda: {m["seq"] for m in seen.on("telemetry")} >= set(range(1, 81)), drop)
+        await until(lambda: {m["seq"] for m in seen.on("telemetry")} >= wanted, drop)
         await until(lambda: has_all(seen, rig))
     assert rig.hub.health["mqtt_connections_total"] > 4
 

@@ -174,11 +174,13 @@ async def test_a_newer_store_is_not_taken_for_a_corrupt_one(tmp_path, monkeypatc
 
 async def write_for_ever(folder):
     """The process that is killed. It prints each frame's number as it is published."""
-    async with Bench(Path(folder), flush="0.1 s").recording() as bench:
+    bench = Bench(Path(folder), flush="0.1 s")
+    bench.hub.speed = 50
+    async with bench.recording():
         while True:
             bench.step("tick" if bench.hub.next_frame % 5 == 0 else None)
             print(bench.hub.next_frame - 1, bench.hub.next_event - 1, flush=True)
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(1 / bench.hub.speed)
 
 
 def test_a_killed_writer_leaves_a_whole_store_and_no_number_is_used_twice(tmp_path):

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.mqtt.broker import Broker, Subscriber
-from tests.processes import emulating, rows, running
+from tests.processes import emulating, rows, running, wait_for
 
 
 @pytest.mark.real_time
@@ -21,5 +21,6 @@ def test_a_subscriber_sees_the_chamber_pulled_down_into_band_through_serial_port
             seen.wait(lambda: seen.last("state")["state"] == "soak")
             assert service.end() == 0
         seen.wait(lambda: seen.last("status") == "offline")
-        last = rows(plant.csv)[-1]
+        written = len(rows(plant.csv))
+        last = wait_for(lambda: rows(plant.csv)[written:], "the next row")[0]
         assert (last["solenoid"], last["cylinder_valve"], last["p1_command_Pa"]) == (0, 0, 0)

@@ -17,10 +17,9 @@ from controller.simulation import make_twin
 from hal.errors import Failure
 from tests.co2.rigs import holding
 from tests.core.keeping import restored, saved_by
-from tests.instruments.rigs import background
 from tests.processes import CRYOCTL, emulating, rows, running, wait_for
 from tests.service.unit import Unit
-from tests.web.bench import eventually
+from tests.tasks import background, eventually
 
 NO_BROKER = ("--mqtt", "off")
 QUIET = ("--set", "mqtt.url=off", "--set", "http.listen=off")

@@ -27,8 +27,22 @@ pytestmark = [
 QUIET = ("--set", "mqtt.embedded_port=0", "--set", "http.listen=127.0.0.1:0")
 
 
-def logged(service):
-    return re.findall(r"^[\d:]{8} (state|trip|start|end|gap) ([\w:-]+): ", service.output, re.MULTILINE)
+def logged(unit):
+    """What the store had when the present service began, and what that service has logged since."""
+    kept, printed = unit.before
+    return kept + re.findall(r"^[\d:]{8} (state|trip|start|end|gap) ([\w:-]+): ", unit.service.output[printed:], re.M)
+
+
+def begin(unit):
+    """A first start takes a while to make its store, and the first states are short."""
+
+    def has_events():
+        with suppress(Failure), Reader(unit.data) as store:
+            return store.events(0, 1)
+
+    unit.before = [], 0
+    wait_for(has_events, "the store")
+    unit.service.ask("start")
 
 
 def now(plant):
@@ -38,18 +52,17 @@ def now(plant):
 def interrupt(unit, plant, state, how, is_safe, gap=0.0):
     """Signal the service, and follow the unit's steps. Returns whether it was still in `state`, and when that was."""
     service = unit.service
-    told = logged(service)
+    told = logged(unit)
     # A write that is under way at the kill may be lost, so those for this state are given the moment they need.
     wait_for(
         lambda: stored(unit)[: len(told)] == told and saved_phase(unit) in (state, service.status()["state"]),
         "the disk",
-        timeout=5,
     )
     signalled, wall = now(plant), time.time()
     service.popen.send_signal(how)
     unit.clean_up()
     assert unit.watchdog_fired == (how == signal.SIGSTOP)
-    struck = [name for kind, name in logged(service) if kind == "state"][-1]
+    struck = [name for kind, name in logged(unit) if kind == "state"][-1]
 
     safe = wait_for(
         lambda: next((row for row in rows(plant.csv) if row["time_s"] > signalled and is_safe(row)), None), "safety"
@@ -62,6 +75,7 @@ def interrupt(unit, plant, state, how, is_safe, gap=0.0):
         assert wall - max(frame.time for frame in frames) <= RecordSettings().flush + 1
 
     wait_for(lambda: now(plant) >= signalled + gap - 1, "the gap")
+    unit.before = stored(unit), len(service.output)
     unit.restart()
     return struck == state, signalled
 
@@ -83,7 +97,7 @@ def test_the_hold(tmp_path, how):
         return not (row["solenoid"] or row["cylinder_valve"] or row["machine_permit"] or row["true_flow_kg_s"])
 
     with emulating("co2-chamber", tmp_path, *QUIET) as plant, Unit(plant.rig, tmp_path / "data") as unit:
-        unit.service.ask("start")
+        begin(unit)
         for state in ("checking", "purge", "pull-down", "soak"):
             unit.service.until(state, timeout=400)
             assert interrupt(unit, plant, state, how, gas_is_off)[0]
@@ -123,7 +137,7 @@ def test_the_cycle(tmp_path, how):
     # A warm sink makes the settling last, and the planning of max-power keeps the gate open long enough to catch.
     slow = ("--set", "carnot.schedule=max-power", "--set", "twin.sink_start=24 K")
     with emulating("magnetic-liquefier", tmp_path, *QUIET, *slow) as plant, Unit(plant.rig, tmp_path / "data") as unit:
-        unit.service.ask("start")
+        begin(unit)
         for state in ("settle", "gate", "magnetise", "reject", "demagnetise", "absorb"):
             assert any(
                 comes_round(unit.service, state) and interrupt(unit, plant, state, how, nothing_is_driven)[0]

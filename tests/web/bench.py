@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 
 import aiohttp
 
@@ -17,6 +17,7 @@ from controller.remote import web
 from controller.scan import Scan
 from controller.simulation import Simulation
 from controller.twin.twin import Twin
+from tests.tasks import background, eventually
 
 MIDNIGHT = 1_798_761_600.0  # 1 January 2027, UTC
 
@@ -64,13 +65,6 @@ def fridge(folder, extra_inputs=0):
     path = folder / "fridge.toml"
     path.write_text(FRIDGE + "".join(PROBE.format(n, 4 + n) for n in range(extra_inputs)))
     return path
-
-
-async def eventually(condition):
-    async with asyncio.timeout(60):
-        while not (result := condition()):
-            await asyncio.sleep(0.01)
-    return result
 
 
 class Bench:
@@ -150,14 +144,3 @@ class Bench:
                 return json.loads((await response.content.readuntil(b"\n\n")).removeprefix(b"data: "))
 
             yield receive
-
-
-@asynccontextmanager
-async def background(work):
-    task = asyncio.create_task(work)
-    try:
-        yield task
-    finally:
-        task.cancel()
-        with suppress(asyncio.CancelledError):
-            await task

@@ -9,7 +9,7 @@ import pytest
 
 from controller.remote import web_routes, web_server
 from controller.remote.web_access import TOKEN_FILE, Rate, load_token
-from tests.web.bench import eventually
+from tests.tasks import eventually
 
 COMMANDS = [
     {"command": "start"},

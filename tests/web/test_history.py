@@ -9,7 +9,8 @@ from controller.record.session import session_of
 from controller.record.settings import RecordSettings
 from controller.record.writer import Writer
 from controller.remote import web_history
-from tests.web.bench import MIDNIGHT, eventually
+from tests.tasks import eventually
+from tests.web.bench import MIDNIGHT
 
 HOUR = {"channels": "plate", "start": MIDNIGHT - 3600, "end": MIDNIGHT, "points": 100}
 

@@ -6,7 +6,8 @@ from controller import rigfile
 from controller.remote import http_settings, web
 from controller.remote.http_settings import HttpSettings
 from hal.errors import BadInput
-from tests.web.bench import Bench, background, eventually, fridge
+from tests.tasks import background, eventually
+from tests.web.bench import Bench, fridge
 
 
 def test_the_page_listens_on_loopback_unless_told_otherwise():

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from controller.messages import Frame
 from controller.remote import web_live
 from controller.remote.web_live import Live, thin
-from tests.web.bench import Bench, background, eventually, fridge
+from tests.tasks import background, eventually
+from tests.web.bench import Bench, fridge
 
 
 async def test_a_page_that_opens_gets_the_description_and_what_the_store_has_not_had_yet(serve):

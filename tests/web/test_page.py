@@ -8,8 +8,10 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer as Site
 from playwright.async_api import expect
 
+from tests.mqtt.broker import reserve_port
+from tests.tasks import eventually
 from tests.web.actions import change, confirm, fits_the_screen, press
-from tests.web.bench import Bench, eventually, fridge
+from tests.web.bench import Bench, fridge
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True}
 MARKUP = "<img src=x onerror=document.title='ran'></title><script>document.title='ran'</script>&amp;"
@@ -140,8 +142,9 @@ async def test_frames_that_stop_show_as_stale_though_the_service_answers(serve, 
 
 
 @pytest.mark.acceptance
-async def test_an_open_page_takes_up_a_service_that_comes_back_with_another_rig_file(serve, visit, tmp_path):
-    first = Bench(fridge(tmp_path), tmp_path, "http.listen=127.0.0.1:0")
+async def test_an_open_page_takes_up_a_service_that_comes_back_with_another_rig_file(serve, visit, tmp_path, request):
+    request.addfinalizer((held := reserve_port()).close)
+    first = Bench(fridge(tmp_path), tmp_path, f"http.listen=127.0.0.1:{held.getsockname()[1]}")
     async with first.serving(), first.ticking():
         page = await visit(first.link)
         await expect(page.locator("#stop")).to_be_visible()
