@@ -78,7 +78,8 @@ def _start(scan: Scan, args: _Start) -> str:
     scan.begin(name)
     scan.events.append(Event(scan.snapshot.time, "start", name, f"The {name} procedure began", dict(scan.adjusted)))
     scan.show("starting", "Starting")
-    return f"Started {name}"
+    changed = ", ".join(f"{key} = {value}" for key, value in scan.adjusted.items())
+    return f"Started {name}" + (f", with {changed} as set earlier" if changed else "")
 
 
 def _stop(scan: Scan, args: schema.Section) -> str:

@@ -1,5 +1,6 @@
 """Commands that talk to a running service."""
 
+import time
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,14 @@ from controller.service import contact
 from hal import units
 from hal.errors import BadInput, Failure, printable
 
+STOPPING = 30.0  # s that `stop` waits for a run's own way out
+
 
 def _tell(data: Path, command: str, as_json: bool, **args: object) -> None:
-    result = contact.ask(data, command, {key: value for key, value in args.items() if value is not None})
+    _say(contact.ask(data, command, {key: value for key, value in args.items() if value is not None}), as_json)
+
+
+def _say(result: str, as_json: bool) -> None:
     if as_json:
         common.print_json({"ok": True, "message": result})
     else:
@@ -47,13 +53,14 @@ def status(data: Path, link: bool, as_json: bool) -> None:
 
 
 def _print_status(now: dict[str, Any], rig: dict[str, Any], values: dict[str, float | None]) -> None:
-    rows = []
+    rows, standing = [], {alarm["name"] for alarm in now["alarms"] if alarm["present"]}
     for name, value in values.items():
         info = rig["channels"][name]
         dimension = units.BY_NAME.get(info["dimension"]) or units.Dimension("", {info["unit"]: 1.0})
         if value is not None:
             shown = dimension.show(value, None if dimension is units.TIME else info["display_unit"])
-            rows.append((name, shown, now["blocked"].get(name, "")))
+            unconfirmed = "NOT CONFIRMED" if standing & {f"lost:{name}", f"ignored:{name}"} else ""
+            rows.append((name, shown, unconfirmed or now["blocked"].get(name, "")))
         elif info["role"] != "figure":
             rows.append((name, "NO READING", ""))
     name = f"{rig['label']} (simulated)" if rig["simulated"] else rig["label"]
@@ -79,8 +86,15 @@ def start(procedure: str | None, data: Path, as_json: bool) -> None:
 @common.data_option
 @common.json_option
 def stop(data: Path, as_json: bool) -> None:
-    """End the running procedure. The service keeps watching."""
-    _tell(data, "stop", as_json)
+    """End the running procedure, and wait for its end. The service keeps watching."""
+    said, deadline = contact.ask(data, "stop", {}), time.monotonic() + STOPPING
+    while (now := contact.ask(data, "status", {})["status"])["procedure"] and time.monotonic() < deadline:
+        time.sleep(0.2)
+    if now["procedure"]:
+        said = f"Still stopping: {now['reason']}"
+    elif said == "Stopping":
+        said = f"The rig is {now['state']}: {now['reason']}"
+    _say(said, as_json)
 
 
 # A value such as -30 degC looks like an option, and is often typed without quotes.

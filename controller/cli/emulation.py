@@ -16,7 +16,7 @@ from controller.simulation import make_twin
 from controller.twin.rows import RowWriter
 from hal.errors import BadInput, printable
 
-HEADER = "# Written by `cryoctl emulate`. Its ports last only while that command runs.\n"
+HEADER = "# Written by `cryoctl emulate`. Its ports last only while that command runs, and the next one replaces it.\n"
 
 
 @click.command()

@@ -152,6 +152,8 @@ def report(
         with _destination(output, ".html", log) as file:
             file.write(page)
     print_notes(made.notes)
+    if made.run and made.ending == "unfinished":
+        common.print_warnings([f"Run {made.run} has no end yet, and the report says so. Make it again once it has."])
     if as_json:
         common.print_json({"file": output and encodable(output), **summary(made)})
     else:

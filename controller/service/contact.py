@@ -1,5 +1,6 @@
 """How a local command finds and talks to the service: a JSON line each way, on a loopback port."""
 
+import shlex
 import socket
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,11 @@ def find(folder: Path) -> Contact:
 
 
 def _absent(folder: Path) -> Failure:
+    from controller.service import last_rig
+
+    if rig := last_rig.left_behind(folder):
+        command = shlex.join(["cryoctl", "safe", rig, "--data", str(folder)])
+        return Failure(f"The service in {folder} has gone, and MAY HAVE LEFT OUTPUTS ON. Run: {command}")
     return Failure(f"No service is running in {folder}. Start one with `cryoctl run`, or name its folder with --data.")
 
 

@@ -35,9 +35,19 @@ def forget(folder: Path) -> None:
         (folder / FILE).unlink()
 
 
+def _read(folder: Path) -> _Copy | None:
+    with suppress(OSError, msgspec.DecodeError):
+        return msgspec.json.decode((folder / FILE).read_bytes(), type=_Copy)
+    return None
+
+
+def left_behind(folder: Path) -> str | None:
+    """The rig file of a service that has not made its outputs safe."""
+    return copy.path if (copy := _read(folder)) else None
+
+
 def load(folder: Path, path: Path) -> rigfile.RigFile | None:
-    with suppress(OSError, msgspec.DecodeError, BadInput):
-        copy = msgspec.json.decode((folder / FILE).read_bytes(), type=_Copy)
-        if Path(copy.path).resolve() == path.resolve():
+    if (copy := _read(folder)) and Path(copy.path).resolve() == path.resolve():
+        with suppress(BadInput):
             return rigfile.from_text(Path(copy.path), copy.text, copy.overrides, copy.files)
     return None

@@ -37,7 +37,10 @@ def holding(things: Iterable[str]) -> Iterator[None]:
             except OSError as error:
                 if error.errno not in (errno.EADDRINUSE, errno.EAGAIN):
                     raise
-                raise InUse(f"Another cryoctl is already using {thing}. Stop it first.") from None
+                advice = "End it with Ctrl-C or systemctl" + (
+                    ", or give this one its own --data." if "data folder" in thing else "."
+                )
+                raise InUse(f"Another cryoctl is already using {thing}. {advice}") from None
         yield
 
 

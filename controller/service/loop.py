@@ -110,8 +110,9 @@ class Service:
         self.hub.health["scans_total"] += 1
         if self._start and scan.ready:
             self._start = False
-            with suppress(Refused):  # it is in the log; the rig has resumed, or is tripped
-                self.hub.command("start", {}, "--start")
+            with suppress(Refused):  # it is in the log; the rig is tripped
+                if not scan.procedure:
+                    self.hub.command("start", {}, "--start")
         self._pass_on()
 
     def _pass_on(self) -> None:

@@ -42,7 +42,7 @@ def test_an_operators_day_from_the_command_line(cli, tmp_path):
         assert "(simulated): idle" in do("status")
         do("set", "setpoint", "-30", "degC")
         assert "out of reach" in do("set", "hold.setpoint=-100 degC", status=2)
-        do("start")
+        assert "with hold.setpoint = -30 degC as set earlier" in do("start")
         assert "is running" in do("start", status=1)
         service.until("hold")
         assert json.loads(do("status", "--json"))["chamber_K"] == pytest.approx(243.15, abs=0.7)
@@ -57,6 +57,10 @@ def test_an_operators_day_from_the_command_line(cli, tmp_path):
         service.until(lambda status: status["values"]["fan"])
         do("stop")
         service.until("idle")
+        do("start")
+        service.until("hold")
+        assert "The rig is stopped" in do("stop")
+        assert service.status()["ending"] == "stopped"
         assert service.end(signal.SIGINT) == 0
     assert ",hold," in do("export")
     assert "Traceback" not in service.output
@@ -106,15 +110,17 @@ def test_a_killed_service_is_made_safe_even_if_its_rig_file_has_since_been_edite
         assert unit.service.status()["state"] == "idle"
 
 
-def test_a_killed_service_is_made_safe_even_if_a_curve_file_has_since_gone(tmp_path):
+def test_a_killed_service_is_made_safe_even_if_a_curve_file_has_since_gone(cli, tmp_path):
     (curve := tmp_path / "rtd.csv").write_text("Temperature (K),Resistance (ohm)\n200,71\n250,91\n300,110\n350,130\n")
     sensor = f'--set=inputs.room.sensor={{ type = "curve", file = "{curve}" }}'
     with emulating("co2-chamber", tmp_path, *QUIET, sensor) as plant, Unit(plant.rig, tmp_path / "data") as unit:
         unit.service.ask("start")
         wait_for(lambda: gas_flows(plant) and (unit.data / last_rig.FILE).exists(), "gas")
         curve.unlink()
-        unit.service.popen.kill()
+        unit.service.end(signal.SIGKILL)
+        assert f"LEFT OUTPUTS ON. Run: cryoctl safe {plant.rig}" in cli("status", "--data", unit.data).stderr
         assert "as it was when the service last started" in unit.clean_up()
+        assert "No service is running" in cli("status", "--data", unit.data).stderr
         wait_for(lambda: not gas_flows(plant), "the gas to stop")
 
 
@@ -155,6 +161,12 @@ def test_a_terminal_that_has_stopped_reading_does_not_stop_the_scan(tmp_path):
     os.close(reader)
     os.close(writer)
     assert demo.returncode == 0
+
+
+def test_status_does_not_vouch_for_an_output_whose_instrument_is_silent(cli, tmp_path):
+    with running("run", "co2-chamber", *QUIET, data=tmp_path / "data"):
+        lines = [line.split() for line in cli("status", "--data", tmp_path / "data").stdout.splitlines()]
+    assert ["solenoid", "off", "NOT", "CONFIRMED"] in lines
 
 
 def test_safe_says_which_outputs_it_could_not_reach(cli, tmp_path):
