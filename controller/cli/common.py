@@ -1,5 +1,6 @@
 """Options and output that the commands share."""
 
+import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -84,11 +85,14 @@ def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), ti
 
 
 @contextmanager
-def writing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
+def writing(path: Path, inputs: Iterable[Path] = (), backup: bool = True) -> Iterator[TextIO]:
     """Open a file that the user named for output, unless it is one of the command's inputs."""
     if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
         raise BadInput("is being read, and would be lost. Choose another name.", file=str(path))
     try:
+        if backup and path.is_file() and not path.is_symlink() and path.stat().st_size:
+            shutil.copy2(path, kept := path.with_name(f"{path.name}.bak"))
+            click.echo(printable(f"Replacing {path}. What it held is now in {kept}."), err=True)
         file = path.open("w", encoding="utf-8", newline="")
     except OSError as error:
         raise unwritable(path, error) from None

@@ -17,6 +17,6 @@ def tables(folder: Path) -> None:
     for module in sorted(FOLDER.parent.glob("tabulate_*.py")):
         path = folder / f"{module.stem.removeprefix('tabulate_')}.json"
         table = import_module(f"controller.physics.{module.stem}").tabulate()
-        with common.writing(path) as file:
+        with common.writing(path, backup=False) as file:
             file.write(json.dumps(table, separators=(",", ":")) + "\n")
         click.echo(f"Wrote {path}")

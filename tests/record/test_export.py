@@ -42,6 +42,15 @@ def test_the_list_shows_a_run_that_never_got_its_end(two_runs, cli):
     assert "The specimen broke" in cli("export", "--data", two_runs, "--list").stdout
 
 
+def test_a_file_that_is_replaced_is_kept_and_an_unfinished_run_is_warned_of(two_runs, cli):
+    (page := two_runs / "report.html").write_text("signed by the customer")
+    said = cli("report", "--data", two_runs, "-o", page).stderr
+    assert (two_runs / "report.html.bak").read_text() == "signed by the customer"
+    assert "Unfinished" in page.read_text()
+    assert "report.html.bak" in said
+    assert "Run 2 has no end yet" in said
+
+
 def test_with_no_run_everything_comes_out_on_one_axis_whatever_the_channels_and_the_clock(tmp_path, cli):
     with Story(tmp_path, a_session({"chamber": CHANNELS["chamber"]})) as story:
         story.samples(2)
