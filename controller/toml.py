@@ -37,16 +37,23 @@ def parse(text: str) -> dict[str, Any]:
         found = re.search(r"\s*\(at (?:line (\d+), column \d+|end of document)\)", str(error))
         line = int(found[1]) if found and found[1] else text.rstrip().count("\n") + 1
         cause = str(error)[: found.start() if found else 100]
-        raise BadInput(f"{cause}. {_advice(text.split(chr(10))[line - 1])}", line=line) from None
+        raise BadInput(f"{cause}. {_advice(text.split(chr(10))[:line])}", line=line) from None
 
 
-def _advice(line: str) -> str:
+def _advice(lines: list[str]) -> str:
+    """For a mistake on the last of these."""
+    line = lines[-1]
     if re.search("[“”„‘’]", line):
         return 'Use straight quotes ("), not curly ones.'
     if "\\" in line:
         return "Put a path with backslashes in 'single quotes'."
     if re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
         return "Write true and false in lower case."
+    if re.search(r"=\s*\d{1,3}([, ]\d{3})+\s*(#|$)", line):
+        return "Write the number with no commas or spaces: 500000."
+    code = _PROSE.sub("s", "\n".join(lines[:-1]))
+    if code.count("[") > code.count("]"):
+        return "A list is still open here. Is its ] missing, or still a comment?"
     return 'Each key stands once, as key = value, and text and quantities go in quotes: setpoint = "-55 degC".'
 
 

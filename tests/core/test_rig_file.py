@@ -32,6 +32,10 @@ def test_check_warns_of_a_second_bank_that_no_interlock_watches(cli, tmp_path):
     assert json.loads(cli("check", path, *limit, "--json").stdout)["warnings"] == []
 
 
+def test_a_list_that_is_only_half_uncommented_is_named_as_the_cause(cli, tmp_path):
+    assert "still a comment" in cli("check", edited(tmp_path, "# profile = [", "profile = [")).stderr
+
+
 def test_the_json_schema_rejects_a_misspelt_key():
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(tomllib.loads(SHIPPED.replace("setpoint =", "setpiont =")), reference.json_schema())
@@ -57,6 +61,7 @@ def test_init_overwrites_nothing(cli, tmp_path):
         ("baud = 9600", "buad = 9600", "Did you mean 'baud'?"),
         ('setpoint = "-55 degC"', "setpoint = -55", "has no unit"),
         ('setpoint = "-55 degC"', "setpoint = -55 degC", "go in quotes"),
+        ("# cycles = 500000", "cycles = 500,000", "no commas"),
         ('setpoint = "-55 degC"', "setpoint = “-55 degC”", "straight quotes"),
         ('setpoint = "-55 degC"', 'setpoint = "-55 bar"', "is a pressure, not a temperature"),
         ('setpoint = "-55 degC"', 'setpoint = "-90 degC"', "out of reach"),
