@@ -88,9 +88,13 @@ def start(procedure: str | None, data: Path, as_json: bool) -> None:
 def stop(data: Path, as_json: bool) -> None:
     """End the running procedure, and wait for its end. The service keeps watching."""
     said, deadline = contact.ask(data, "stop", {}), time.monotonic() + STOPPING
-    while (now := contact.ask(data, "status", {})["status"])["procedure"] and time.monotonic() < deadline:
+    while True:
+        now = contact.ask(data, "status", {})["status"]
+        busy = now["procedure"] or now["state"] == "manual"
+        if not busy or time.monotonic() > deadline:
+            break
         time.sleep(0.2)
-    if now["procedure"]:
+    if busy:
         said = f"Still stopping: {now['reason']}"
     elif said == "Stopping":
         said = f"The rig is {now['state']}: {now['reason']}"

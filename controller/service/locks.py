@@ -37,9 +37,7 @@ def holding(things: Iterable[str]) -> Iterator[None]:
             except OSError as error:
                 if error.errno not in (errno.EADDRINUSE, errno.EAGAIN):
                     raise
-                advice = "End it with Ctrl-C or systemctl" + (
-                    ", or give this one its own --data." if "data folder" in thing else "."
-                )
+                advice = "End that service, with Ctrl-C or systemctl, or name another."
                 raise InUse(f"Another cryoctl is already using {thing}. {advice}") from None
         yield
 
