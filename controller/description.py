@@ -57,6 +57,8 @@ class Description(msgspec.Struct, kw_only=True):
     procedures: dict[str, ProcedureInfo]
     channels: dict[str, ChannelInfo]
     interlocks: dict[str, InterlockInfo]
+    guards: list[str] = []
+    """What the guard's rules trip on, in words."""
     roles: dict[str, str]
     """What each channel is for, by the rig file's key that names it: {"hold.solenoid": "solenoid"}."""
 
@@ -82,6 +84,7 @@ def describe(scan: Scan, simulated: bool, sensors: Mapping[str, str]) -> Descrip
         procedures={name: _procedure(scan, name) for name in scan.procedures},
         channels=channels,
         interlocks={name: _interlock(name, check) for name, check in scan.interlocks.checks.items()},
+        guards=[words for rule in scan.guard.rules.values() for words in rule.watches()],
         roles={key: channel for name, table in rig.sections.items() for key, channel in _roles(table, name)},
     )
 

@@ -46,6 +46,19 @@ class MagnetRule(Rule[MagnetSettings]):
                 causes["magnet:stalled"] = words
         return causes
 
+    def watches(self) -> list[str]:
+        magnet, hydrogen = self.settings, self.settings.hydrogen
+        words = ["a quench", *["a supply fault"] * bool(magnet.fault), "a ramp that is too fast or stalls"]
+        limits = [
+            (magnet.current, "above", magnet.current_limit),
+            (magnet.voltage, "above", magnet.voltage_limit),
+            (magnet.coil, "above", magnet.coil_limit),
+        ]
+        if hydrogen:
+            limits += [(hydrogen.pressure, "below", hydrogen.low), (hydrogen.pressure, "above", hydrogen.high)]
+            words += ["hydrogen in the room"] * bool(hydrogen.detector)
+        return words + [f"{name} {side} {self.rig.channels[name].show(limit)}" for name, side, limit in limits]
+
     def _past_limits(self, snap: Snapshot) -> Iterator[tuple[str, str]]:
         magnet, value = self.settings, snap.value
         if value(magnet.quench):

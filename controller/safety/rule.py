@@ -31,6 +31,10 @@ class Rule(ABC, Generic[S]):
         One that is deleted from `values` is left as the instrument has it.
         """
 
+    @abstractmethod
+    def watches(self) -> list[str]:
+        """What it trips on, in a few words each."""
+
     def at_rest(self, snap: Snapshot) -> bool:
         """Whether a safe action that takes time has finished."""
         return True

@@ -119,6 +119,10 @@ class SwitchRule(Rule[SwitchSettings]):
             causes["switch:both"] = "Both heat switches are closed, which joins the sink to the cold side"
         return causes
 
+    def watches(self) -> list[str]:
+        moves = [f"a move of the {side} switch that is not confirmed" for side, _, _ in self._active]
+        return moves + ["both switches closed"] * (len(self._active) == 2)
+
     def constrain(self, snap: Snapshot, values: dict[str, float], demands: Mapping[str, float]) -> Mapping[str, str]:
         held = {}
         if len(self._active) == 2:

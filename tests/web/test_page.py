@@ -42,6 +42,11 @@ async def test_an_interlock_that_is_not_armed_is_not_shown_as_clear(serve, visit
     await expect(page.locator("#interlock-count")).to_have_text("1 of 1 clear")
 
 
+async def test_the_magnets_own_protection_is_listed_beside_the_interlocks(serve, visit):
+    page = await visit((await serve(rig="magnetic-liquefier", ticking=True)).link)
+    await expect(page.locator("#interlocks")).to_contain_text(re.compile("a quench.*hydrogen_pressure above 130 kPa"))
+
+
 async def test_only_a_link_with_the_right_token_gives_control(serve, visit):
     bench = await serve(ticking=True, simulated=False)
     page = await visit(f"{bench.url}#token=wrong")

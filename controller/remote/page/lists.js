@@ -22,6 +22,8 @@ export function showInterlocks({ description, status }) {
   const idle = count("disarmed") ? `, ${count("disarmed")} not armed` : "";
   const summary = `${count("clear")} of ${names.length} clear${idle}`;
   setText($("interlock-count"), names.length ? summary : "This rig has none");
+  const guards = description.guards.join("; ");
+  setText($("guards"), guards && prose(`The guard also trips on ${guards}.`));
   fill(
     $("interlock-list"),
     names.map((name) => [name, standing(name)]),
