@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import pytest
 
+from controller.testing import MockRig
 from hal.errors import BadInput
 from tests.co2.rigs import CELSIUS, SECOND_BANK, edited, errors, gas_is_off, holding, started, undershoot, worst
 
@@ -217,3 +218,25 @@ def test_a_limit_on_p1_is_not_blamed_on_the_cylinders():
     rig = started({"outputs.p1_command.max": "28 bar"})
     rig.until("tripped", within="15 min")
     assert "outputs.p1_command.max" in rig.reason
+
+
+@pytest.mark.parametrize("pause", ["0.5 s", "1 min"])
+def test_a_hold_that_follows_another_on_a_cold_line_does_not_overcool(pause):
+    rig = holding()
+    rig.command("stop")
+    rig.until("stopped", within="1 min")
+    rig.advance(pause)
+    rig.command("start")
+    assert undershoot(errors(rig, "8 min")) <= 1
+    assert (rig.state, rig["true_dry_ice_kg"]) == ("hold", 0)
+
+
+def test_a_line_that_warmed_while_the_computer_was_off_is_pulled_down_all_the_same():
+    """A gap of unknown length counts as none."""
+    rig = MockRig("co2-chamber", twin=True)
+    rig._scan.memory.update(holding({"hold.setpoint": "-70 degC"})._scan.memory, line_used=0.0)
+    rig.command("start")
+    found = errors(rig, "10 min")
+    assert undershoot(found) <= 1
+    assert worst(found, after=300) <= 0.5
+    assert rig.state == "hold"

@@ -102,7 +102,7 @@ def test_a_checkpoint_that_could_not_be_replaced_trips_the_next_service_until_on
     keeper.wait(30)
     scan, _ = restored(tmp_path)
     assert "a trip may be missing" in scan.alarms.trip.message
-    assert scan.memory == {"valve_cycles": 1}
+    assert scan.memory["valve_cycles"] == 1
     blocker.rmdir()
     keeper.save()
     keeper.wait(30)

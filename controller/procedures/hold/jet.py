@@ -4,6 +4,7 @@ P1 acts only through the line, because both throttles keep enthalpy. So the mode
 temperature, and learns how well the room warms it.
 """
 
+import math
 from collections.abc import Callable
 
 import msgspec
@@ -39,6 +40,11 @@ class JetModel:
         """The gas has been taking this many watts from the line."""
         line = self.line
         line.wall += dt * (line.to_room * (room - line.wall) - taken) / self.guess.line_heat_capacity
+
+    def rest(self, seconds: float, room: float) -> None:
+        """No gas has flowed for this long."""
+        line = self.line
+        line.wall = room + (line.wall - room) * math.exp(-seconds * line.to_room / self.guess.line_heat_capacity)
 
     def leak(self, chamber: float, room: float) -> float:
         return self.guess.chamber_to_room * (room - chamber)

@@ -82,7 +82,7 @@ class Hold(Procedure[HoldSettings, HoldState]):
             chamber, specimen = snap.need(self.settings.chamber), snap.need(self.settings.specimen)
             if state.phase == "hold" and max(chamber, specimen) > state.programme.setpoint + 5.0 + WARMING * gap:
                 return f"the chamber cannot have warmed to {self._show(max(chamber, specimen))} unless it was opened"
-            self._cooling.model.follow(min(gap, 200.0), state.room, 0.0)
+            self._cooling.model.rest(gap, state.room)
             # The chamber has warmed with the gas off, so the aim closes in again from there.
             state.programme.lead = snap.need(self._held) - state.programme.setpoint
             state.in_band_since = state.closest = None
@@ -107,6 +107,7 @@ class Hold(Procedure[HoldSettings, HoldState]):
             self._change_over(snap)
         supplied, is_open = self._supply.enthalpy(snap), bool(snap.outputs[settings.solenoid])
         flow = self._cooling.observe(snap.dt, snap.need(settings.p1), is_open, supplied, state.room)
+        self.memory.update(line_wall=state.cooling.line.wall, line_used=snap.time)
         self._supply.draw(flow * snap.dt)
         endings.count_load_cycles(snap, state, settings)
         p1, solenoid = self._prepare(snap) if state.phase in ("checking", "purge") else self._cool(snap, supplied)
@@ -132,8 +133,16 @@ class Hold(Procedure[HoldSettings, HoldState]):
             if not self._supply.change_over(snap):
                 found = self.rig.show(self._supply.pressure(snap), PRESSURE)
                 raise Trip("pre-check", f"The cylinders have only {found}. Are their hand valves open?")
-        self.state.cooling.line.wall = self.state.room
+        self._recall_line(snap)
         self.enter(snap.time, "checking", "Checking that gas reaches the nozzle block")
+
+    def _recall_line(self, snap: Snapshot) -> None:
+        """The last run may have left the line cold, and the P1 for a warm one would then make dry ice."""
+        line, room = self.state.cooling.line, self.state.room
+        line.wall = self.memory.get("line_wall", room)
+        self._cooling.model.rest(max(snap.time - self.memory.get("line_used", 0.0), 0.0), room)
+        # Time with the computer off is not counted, but a warm chamber shows that it has passed.
+        line.wall = max(line.wall, min(snap.need(self.settings.chamber), room))
 
     def _prepare(self, snap: Snapshot) -> tuple[float, bool]:
         state, settings = self.state, self.settings
