@@ -33,9 +33,10 @@ export function gridLine({ pen, colour }, ...ends) {
   pen.globalCompositeOperation = "source-over";
 }
 
-export function write(pen, colour, align, text, x, y) {
+/** Text wider than `most` is narrowed: a number that lost its first digits would read as another. */
+export function write(pen, colour, align, text, x, y, most = 1e4) {
   Object.assign(pen, { fillStyle: colour, textAlign: align });
-  pen.fillText(text, x, y);
+  pen.fillText(text, x, y, most);
 }
 
 /** A scale that holds low to high with a margin: `place` gives 0 to 1, and `ticks` are [value, label]. */

@@ -84,7 +84,7 @@ function drawBody(sheet, rig, name, y, role) {
   const main = thermometer === rig.headline;
   sheet.box(LEFT, y - 25, RIGHT - LEFT, 50, main ? "body cold" : "body");
   const called = (body) => rig.channels[rig.role(`network.bodies.${body}.thermometer`)]?.label ?? capital(body);
-  const label = called(name) + (inside && inside !== "room" ? `, inside ${called(inside).toLowerCase()}` : "");
+  const label = called(name) + (inside && inside !== "room" ? `, in ${called(inside).toLowerCase()}` : "");
   const fitted = shorten(label, heater ? 25 : 38);
   if (thermometer) sheet.reading(LEFT + 12, y - (main ? 7 : 5), thermometer, fitted, { anchor: "start", main });
   else sheet.text(LEFT + 12, y + 4, fitted, "start");

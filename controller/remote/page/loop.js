@@ -52,7 +52,8 @@ function draw(channels, path, now) {
   const [across, up] = ranges.map((range, axis) =>
     linearScale(...range.map((value) => toDisplay(channels[axis], value)), 6),
   );
-  const box = { left: 34 * em, top: 20 * em, right: width - 8 * em, bottom: height - 36 * em };
+  const left = Math.max(34 * em, ...up.ticks.map(([, label]) => pen.measureText(label).width + 8));
+  const box = { left, top: 20 * em, right: width - 8 * em, bottom: height - 36 * em };
   const x = (shown) => box.left + across.place(shown) * (box.right - box.left);
   const y = (shown) => box.bottom - up.place(shown) * (box.bottom - box.top);
   for (const [value, label] of across.ticks) {

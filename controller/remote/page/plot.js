@@ -112,7 +112,7 @@ export class Plot {
     for (const [value, label] of scale.ticks) {
       const at = box.height * (1 - scale.place(value));
       gridLine(paper, 0, at, box.width, at);
-      write(pen, colour("soft"), "right", label, -6, at);
+      write(pen, colour("soft"), "right", label, -6, at, box.left - 6);
     }
     const y = (value) => box.height * (1 - Math.max(-1, Math.min(2, scale.place(toDisplay(channel, value)))));
     clipped(pen, box, () => {
