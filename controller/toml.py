@@ -52,7 +52,7 @@ def _advice(lines: list[str]) -> str:
     if re.search(r"=\s*\d{1,3}([, ]\d{3})+\s*(#|$)", line):
         return "Write the number with no commas or spaces: 500000."
     code = _PROSE.sub("s", "\n".join(lines[:-1]))
-    if code.count("[") > code.count("]"):
+    if code.count("[") > code.count("]") and not line.lstrip().startswith("{"):
         return "A list is still open here. Is its ] missing, or still a comment?"
     return 'Each key stands once, as key = value, and text and quantities go in quotes: setpoint = "-55 degC".'
 

@@ -34,6 +34,7 @@ def test_check_warns_of_a_second_bank_that_no_interlock_watches(cli, tmp_path):
 
 def test_a_list_that_is_only_half_uncommented_is_named_as_the_cause(cli, tmp_path):
     assert "still a comment" in cli("check", edited(tmp_path, "# profile = [", "profile = [")).stderr
+    assert "go in quotes" in cli("check", edited(tmp_path, "# profile = [", "profile = [\n{ to = -5 degC },\n]")).stderr
 
 
 def test_the_json_schema_rejects_a_misspelt_key():

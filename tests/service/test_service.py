@@ -12,7 +12,7 @@ from controller.description import describe
 from controller.hub import Hub
 from controller.scan import Scan
 from controller.service import contact, edges, last_rig, loop, sides
-from controller.service.keeper import Keeper
+from controller.service.keeper import Keeper, peek
 from controller.simulation import make_twin
 from hal.errors import Failure
 from tests.co2.rigs import holding
@@ -127,6 +127,7 @@ def test_a_killed_service_is_made_safe_even_if_a_curve_file_has_since_gone(cli, 
 def test_safe_says_that_a_run_may_resume_and_can_prevent_it(cli, tmp_path):
     with emulating("co2-chamber", tmp_path, *QUIET) as plant, Unit(plant.rig, tmp_path / "data") as unit:
         unit.service.ask("start")
+        wait_for(lambda: (saved := peek(unit.data)) and saved.procedure, "the checkpoint")
         unit.service.end()
         assert "The hold may resume" in unit.clean_up()
         assert cli("safe", plant.rig, "--trip", "--data", unit.data).exit_code == 0
