@@ -132,9 +132,8 @@ class Port:
             write.checked = True
             if write.repeats and self._confirmed(name):
                 write.repeats = 0
-        # It keeps its beat, but makes up for no poll that it has missed.
-        on_beat = 0 <= began - self._poll_at < self._period
-        self._poll_at = (self._poll_at if on_beat else began) + self._period
+        # Ports with one period share a beat, since waking the computer costs more than a poll does.
+        self._poll_at = (began // self._period + 1) * self._period
 
     async def _write_due(self) -> bool:
         """Write each output at most once, so that ever-changing demands cannot crowd out the poll."""
