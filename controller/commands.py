@@ -86,7 +86,7 @@ def _stop(scan: Scan, args: schema.Section) -> str:
     if scan.manual:
         scan.manual = None
     elif scan.interrupted:
-        scan.interrupted.objection = "the operator stopped it"
+        scan.interrupted.stop()
     elif not scan.procedure:
         return "Nothing is running"
     elif scan.procedure.state.ending is None:

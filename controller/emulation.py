@@ -65,11 +65,11 @@ class TwinTerminals(MutableMapping[str, float | None]):
 class Emulation:
     def __init__(self, file: RigFile, twin: Twin) -> None:
         self.twin = twin
-        self.document: dict[str, Any] = _portable(file) | {"emulated": True}
+        built = instruments.build(file.rig)
+        self.document: dict[str, Any] = _portable(file, built.drivers) | {"emulated": True}
         """The rig file that points at the emulators, once they are served."""
         self.stand_ins: list[str] = []
         """Instruments with no emulator, which the written rig reaches as line instruments."""
-        built = instruments.build(file.rig)
         self.terminals = TwinTerminals(twin, Signals(file.rig, built.sensors))
         self.wires = {name: self._wire(name, driver) for name, driver in built.drivers.items()}
         self._channels = {name: [channel.name for channel in driver.channels] for name, driver in built.drivers.items()}
@@ -139,13 +139,13 @@ class Emulation:
         return values | self.twin.hal.outputs
 
 
-def _portable(file: RigFile) -> dict[str, Any]:
+def _portable(file: RigFile, built: Mapping[str, Driver[Any]]) -> dict[str, Any]:
     """The rig's tables with every file named in full, so that they may be saved in any folder."""
     document, rig = copy.deepcopy(file.document), file.rig
     for name, section in {**rig.sections, "twin": file.twin}.items():
         _anchor(document.get(name), section)
     _anchor(document.get("interlocks"), rig.interlocks)
-    _anchor(document.get("instruments"), {name: d.settings for name, d in instruments.build(rig).drivers.items()})
+    _anchor(document.get("instruments"), {name: driver.settings for name, driver in built.items()})
     for table in (*document.get("inputs", {}).values(), *document.get("outputs", {}).values()):
         if "file" in table.get("sensor", {}):
             table["sensor"]["file"] = str((rig.folder / str(table["sensor"]["file"])).absolute())

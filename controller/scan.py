@@ -33,6 +33,9 @@ class Interrupted(msgspec.Struct):
     gap: float | None
     objection: str | None = None
 
+    def stop(self) -> None:
+        self.objection = "the operator stopped it"
+
 
 class Scan:
     def __init__(self, rig: Rig) -> None:

@@ -138,7 +138,7 @@ class Service:
         if not (keeper and scan.rig.general.resume_within and self._stopping != signal.SIGINT) and scan.procedure:
             scan.end("stopped", "The service was stopped")
         if scan.interrupted and self._stopping == signal.SIGINT:
-            scan.interrupted.objection = "the operator stopped it"
+            scan.interrupted.stop()
         if keeper:
             keeper.save()
         unconfirmed = await make_safe(scan, self.side, SAFE_PATIENCE)
