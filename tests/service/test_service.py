@@ -15,7 +15,7 @@ from controller.service import contact, edges, last_rig, loop, sides
 from controller.service.keeper import Keeper, peek
 from controller.simulation import make_twin
 from hal.errors import Failure
-from tests.co2.rigs import holding
+from tests.co2.rigs import edited, holding
 from tests.core.keeping import restored, saved_by
 from tests.processes import CRYOCTL, emulating, rows, running, wait_for
 from tests.service.unit import Unit
@@ -165,7 +165,8 @@ def test_a_terminal_that_has_stopped_reading_does_not_stop_the_scan(tmp_path):
 
 
 def test_status_does_not_vouch_for_an_output_whose_instrument_is_silent(cli, tmp_path):
-    with running("run", "co2-chamber", *QUIET, data=tmp_path / "data"):
+    rig = edited(tmp_path, "/dev/serial/by-id", str(tmp_path))  # a port's lock is shared with every other test
+    with running("run", rig, *QUIET, data=tmp_path / "data"):
         lines = [line.split() for line in cli("status", "--data", tmp_path / "data").stdout.splitlines()]
     assert ["solenoid", "off", "NOT", "CONFIRMED"] in lines
 
