@@ -10,6 +10,7 @@ def saved_by(rig, folder):
     keeper.restore()
     keeper.save()
     keeper.wait(30)
+    return keeper
 
 
 def restored(folder, overrides=()):

@@ -96,10 +96,7 @@ def test_a_checkpoint_that_could_not_be_replaced_trips_the_next_service_until_on
     """The power fails, or the SD card fills."""
     saved_by(rig := holding(), tmp_path)
     (blocker := tmp_path / "checkpoint.new").mkdir()
-    keeper = Keeper(tmp_path, rig._scan, checkpoint.fingerprint(rig._file))
-    keeper.restore()
-    keeper.save()
-    keeper.wait(30)
+    keeper = saved_by(rig, tmp_path)
     scan, _ = restored(tmp_path)
     assert "a trip may be missing" in scan.alarms.trip.message
     assert scan.memory["valve_cycles"] == 1

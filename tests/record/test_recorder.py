@@ -21,6 +21,7 @@ from controller.simulation import Simulation
 from controller.twin.twin import Twin
 from hal.errors import Failure
 from tests.record.story import NOON, RIG, Story
+from tests.tasks import background
 
 ROOT = Path(__file__).parents[2]
 
@@ -56,14 +57,9 @@ class Bench:
 
     @asynccontextmanager
     async def recording(self):
-        task = asyncio.create_task(recorder.serve(self.hub))
-        await asyncio.sleep(0)
-        try:
+        async with background(recorder.serve(self.hub)):
+            await asyncio.sleep(0)
             yield self
-        finally:
-            task.cancel()
-            with suppress(asyncio.CancelledError):
-                await task
 
 
 @pytest.fixture(autouse=True)
