@@ -88,6 +88,8 @@ class Co2Settings(TwinSettings, kw_only=True):
     """The last digit of the chamber's and the specimen's readings."""
     thermometer_interval: Delay = 0.0
     """The time between their conversions."""
+    thermometer_in_jet: Annotated[float, units.FRACTION, Within(0.0, 0.9)] = 0.0
+    """How far the chamber's thermometer reads from the gas towards the colder jet."""
     nozzle_icing: Annotated[float, units.FRACTION, Within(0.0, 0.9)] = 0.0
     """The share of the nozzles that ices over. The ice is shed at random, about every 10 min."""
     room_swing: Annotated[float, units.TEMPERATURE_DIFFERENCE, Within(0.0, 10.0)] = 0.0
@@ -98,7 +100,7 @@ class Co2Settings(TwinSettings, kw_only=True):
 
 _IMPERFECTIONS = (
     "line_sections", "controller_droop", "controller_backlash", "thermometer_step", "thermometer_interval",
-    "nozzle_icing", "room_swing", "room_period",
+    "thermometer_in_jet", "nozzle_icing", "room_swing", "room_period",
 )  # fmt: skip
 _NOT_ASSUMED = {*TwinSettings.__struct_fields__, *_IMPERFECTIONS, "nozzle_area", "load_frequency", "room_co2"}
 
@@ -239,7 +241,10 @@ class Co2Plant(Plant[Co2Settings]):
         self.specimen += dt * (from_grips + loaded * twin.self_heating - from_specimen) / twin.specimen
         self.grips += dt * (twin.grips_to_room * (self.room - self.grips) - from_grips - to_exhaust) / twin.grips
         share = -math.expm1(-dt / twin.thermometer_lag)
-        self.sensed_chamber += share * (gas - self.sensed_chamber)
+        felt = gas
+        if twin.thermometer_in_jet and flow:
+            felt += twin.thermometer_in_jet * (EXHAUST.temperature(jet) - gas)
+        self.sensed_chamber += share * (felt - self.sensed_chamber)
         self.sensed_specimen += share * (self.specimen - self.sensed_specimen)
 
     def _convert(self, temperature: float) -> float:

@@ -43,7 +43,7 @@ def test_a_specimen_that_heats_itself_is_held_by_colder_gas():
 
 
 def test_a_specimen_that_stays_too_warm_in_good_gas_is_explained():
-    rig = started({"twin.specimen_to_jet": "0.1 W/K"})
+    rig = started({"twin.specimen_to_jet": "0.1 W/K", "hold.max_offset": "0 K"})
     rig.until(lambda: "specimen-warm" in rig.alarms, within="15 min")  # it is still cooling at 10 min
     assert 'control = "specimen"' in rig.alarms["specimen-warm"]
 

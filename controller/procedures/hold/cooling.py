@@ -49,6 +49,10 @@ class Cooling:
         """The supply has no more to give."""
         return self.pulses.flat_out if self.state.pulsing else self.gas.flat_out
 
+    @property
+    def gas_period(self) -> float:
+        return self.state.gas.loop.response.period
+
     def remember(self, memory: dict[str, float]) -> None:
         self.pid.tuner.remember(memory, "pulses" if self.state.pulsing else "gas")
         memory["regulator_lag"] = self.state.regulator.lag
@@ -95,10 +99,8 @@ class Cooling:
     def hold_specimen(
         self, dt: float, now: Conditions, aim: float, chamber: Measurement, specimen: Measurement, arrived: bool
     ) -> Gas:
-        self.specimen.time_lag(dt, specimen.temperature, chamber.temperature)
         steady = arrived and not self.gas.flat_out and abs(self.gas.pid.error) < 2 * NEAR
-        period = self.state.gas.loop.response.period
-        gas_aim = self.specimen.gas_aim(dt, aim, specimen.temperature, specimen.time, period, steady)
+        gas_aim = self.specimen.gas_aim(dt, aim, specimen.temperature, specimen.time, self.gas_period, steady)
         return self.hold_gas(dt, now, gas_aim, chamber)
 
     def pulse(self, dt: float, now: Conditions, aim: float, chamber: float, specimen: Measurement) -> Gas:

@@ -21,7 +21,11 @@ FIGURES = {
 
 SPECIMEN_WARM = (
     'The gas is in band, but the specimen stays too warm for the machine to run. `control = "specimen"` in [hold] '
-    "runs the gas colder to hold it"
+    "runs the gas colder to hold it, and so does a larger `max_offset`"
+)
+GAS_OFFSET = (
+    "The gas is being run colder than its band, as `max_offset` allows, because the specimen is too warm even at rest. "
+    "Is the chamber's thermometer in the jet, or are the grips warm?"
 )
 
 # A warning about the gas clears only with this margin, so that a forecast near the limit does not nag.
@@ -30,6 +34,12 @@ RECOVERY = 1.25
 
 def gas_left(now: float, state: HoldState) -> float | None:
     return None if state.gas_until is None else max(state.gas_until - now, 0.0)
+
+
+def gas_offset(offset: float, band: float, standing: Container[str]) -> str | None:
+    """An offset that takes the gas out of its own band is something to know."""
+    least = band / 2 if "gas-offset" in standing else band
+    return GAS_OFFSET if offset > least else None
 
 
 def warnings(

@@ -5,6 +5,7 @@ from controller.procedures.hold import display
 from controller.procedures.hold.cooling import Cooling
 from controller.procedures.hold.fault_checks import FaultChecks, Window
 from controller.procedures.hold.forecast import Outlook
+from controller.procedures.hold.gas_offset import GasOffset, Warmth
 from controller.procedures.hold.jet import LOWEST_P1, Conditions
 from controller.procedures.hold.pulse_loop import Gas
 from controller.procedures.hold.reach import check_reach, steep_ramps
@@ -29,7 +30,7 @@ REVIEW_EVERY = 60.0  # s between forecasts
 FLAT_OUT = 5.0  # s before a bank is called spent
 SMOOTHING, CENTRING = 4.0, 10.0  # s over which the error is averaged, and then averaged again
 LEAD = 2.0  # K by which the specimen may be too warm for pulses to bring it back
-SETTLING = 15  # soaks for which the machine may wait for the loop to settle; a short soak asks for haste
+SETTLING = 20  # soaks for which the machine may wait for the loop to settle; a short soak asks for haste
 WARM_SPECIMEN = 180.0  # s before the user is told that only the specimen keeps the machine waiting
 
 # Shares of the band.
@@ -71,6 +72,7 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
     def _assemble(self) -> None:
         self._cooling = Cooling(self.state.cooling, self.settings)
         self._supply = Supply(self.state.supply, self.settings)
+        self._offset = GasOffset(self.state.offset, self.settings)
 
     # What it is.
 
@@ -192,31 +194,44 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         return super().band
 
     def is_within(self, snap: Snapshot, band: float) -> bool:
-        return abs(self._held.steady - self.state.programme.setpoint) <= band
+        return -band - self._gas_offset <= self._held.steady - self.state.programme.setpoint <= band
+
+    def is_astray(self, snap: Snapshot, limit: float) -> bool:
+        return abs(self._held.steady - self.state.programme.setpoint) > limit
+
+    @property
+    def _gas_offset(self) -> float:
+        return 0.0 if self.is_in(self.pull_down) else self.state.offset.kelvin
+
+    @property
+    def _specimen_excess(self) -> float:
+        return self._specimen.steady - self.state.programme.setpoint
 
     def rest_in_band(self, snap: Snapshot) -> bool:
         return self._specimen_in_band() and (self.is_in(self.hold) or self._settled(snap.time))
 
     def _specimen_in_band(self) -> bool:
-        error = self._specimen.steady - self.state.programme.setpoint
-        return self._pulsed or abs(error) <= self.settings.specimen_band
+        return self._pulsed or abs(self._specimen_excess) <= self.settings.specimen_band
 
     def _settled(self, now: float) -> bool:
         """A loop that has yet to measure the rig, or is only just in band, would soon stop the machine again."""
-        longest = min(SETTLING * self.settings.soak, self.settings.timeout / 2)
+        longest = min(SETTLING * self.settings.soak, self.settings.timeout * 2 / 3)
         if self.is_in(self.soak) and now - self.state.since >= longest:
             return True
-        return self._cooling.pid.tuner.settled and abs(self._mean_error) <= CENTRED * self.band
+        centred = abs(self._mean_error) <= CENTRED * self.band
+        return self._cooling.pid.tuner.settled and centred and self._offset.ready
 
     def lags(self, snap: Snapshot) -> list[float]:
-        setpoint = self.state.programme.setpoint
+        aim = self.state.programme.setpoint - self._gas_offset
         specimen_band = max(self.settings.specimen_band, self.band)
-        return [(self._held.steady - setpoint) / self.band, (self._specimen.steady - setpoint) / specimen_band]
+        return [(self._held.steady - aim) / self.band, self._specimen_excess / specimen_band]
 
     # The loop.
 
     def drive(self, snap: Snapshot, aim: float) -> Demands:
         state, settings, cooling, now, dt = self.state, self.settings, self._cooling, self._now, snap.dt
+        self._move_the_offset(snap)
+        aim -= self._gas_offset
         state.error += (self._held.middle - aim - state.error) * dt / (SMOOTHING + dt)
         self._mean_error += (state.error - self._mean_error) * dt / (CENTRING + dt)
         cooling.go_to(state.programme.setpoint)
@@ -233,6 +248,15 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
                 cooling.model.learn(dt, state.room, self._chamber.middle, now.flow, now.enthalpy)
         self._check_for_faults(snap)
         return self._ask_for(snap, gas)
+
+    def _move_the_offset(self, snap: Snapshot) -> None:
+        cooling, specimen, gas = self._cooling, self._specimen.steady, self._chamber.steady
+        cooling.specimen.time_lag(snap.dt, specimen, gas)
+        gas_follows = cooling.pid.tuner.settled and not cooling.flat_out
+        if gas_follows and not self.is_in(self.pull_down):
+            lag = cooling.specimen.state.lag + cooling.gas_period
+            warmth = Warmth(self.state.programme.setpoint, specimen, gas, lag)
+            self._offset.step(snap.time, snap.dt, warmth, permitted=self.is_in(self.hold))
 
     def _time_for_pulses(self) -> bool:
         if not self._pulsed:
@@ -258,8 +282,9 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
             now.time, self._supply.pressure(snap), self._chamber.middle, cooling.gas_aim, cooling.flat_out, ample
         )
         measured = cooling.pid.tuner.settled and not self.is_in(self.pull_down)
-        period = self.state.cooling.gas.loop.response.period
-        checks.overcooling(now.time, self._held.middle, self.state.programme.setpoint, period if measured else None)
+        period = cooling.gas_period if measured else None
+        lowest = self.state.programme.setpoint - self._gas_offset
+        checks.overcooling(now.time, self._held.middle, lowest, period)
 
     # The end of the gas, and of the run.
 
@@ -331,6 +356,7 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
             for n in self._supply.watch_for_swaps(snap):
                 self.notes.append(Note("bank-swapped", f"Bank {n + 1} has been replaced"))
             self._explain_warm_specimen(snap.time)
+            self.warn("gas-offset", display.gas_offset(self._gas_offset, self.settings.band, self.warnings))
             if snap.time - state.supply.reviewed >= REVIEW_EVERY:
                 self._review(snap, opened)
         figures["gas_time_left"] = self.supply_time_left(snap.time)
@@ -344,7 +370,7 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         settings = self.settings
         if settings.holds_specimen:
             return
-        excess = self._specimen.steady - self.state.programme.setpoint
+        excess = self._specimen_excess
         warm = excess > settings.specimen_band and abs(self.state.error) < settings.band
         rise = self._warm_specimen.rise(warm and self.is_in(self.soak), now, excess, WARM_SPECIMEN)
         # One that would be in band after cooling as much again is only slow.
@@ -365,7 +391,7 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
 
     def _outlook(self) -> Outlook:
         state = self.state
-        setpoint = state.programme.setpoint
+        setpoint = state.programme.setpoint - self._gas_offset
         if self.settings.holds_specimen and not self._pulsed:
             setpoint -= state.cooling.specimen.offset
         watts = max(self._cooling.model.leak(setpoint, state.room), 0.1)

@@ -102,6 +102,8 @@ class HoldSettings(SpecimenTestSettings, kw_only=True):
     """What continuous mode holds. For the specimen, the gas is run colder as the specimen heats itself."""
     specimen_band: TemperatureDifference = 2.0
     """In continuous mode, the machine stops if the specimen is further off than this."""
+    max_offset: Annotated[float, units.TEMPERATURE_DIFFERENCE, Within(0.0, 4.0)] = 0.0
+    """How much colder than the setpoint the gas may be run, with its band, for a specimen that is too warm at rest."""
     warm_cylinders: bool = False
     """Run the warm-air fan, which makes the gas last."""
     cylinder_limit: Annotated[float, TEMPERATURE, Within(273.15, 301.15)] = 298.15

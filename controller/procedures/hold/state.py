@@ -3,6 +3,7 @@
 import msgspec
 
 from controller.procedures.hold.cooling import CoolingState
+from controller.procedures.hold.gas_offset import OffsetState
 from controller.procedures.hold.supply import SupplyState
 from controller.procedures.specimen_test.state import SpecimenTestState
 
@@ -10,6 +11,7 @@ from controller.procedures.specimen_test.state import SpecimenTestState
 class HoldState(SpecimenTestState):
     cooling: CoolingState = msgspec.field(default_factory=CoolingState)
     supply: SupplyState = msgspec.field(default_factory=SupplyState)
+    offset: OffsetState = msgspec.field(default_factory=OffsetState)
     room: float = 0.0
     error: float = 0.0
     """Smoothed."""

@@ -104,6 +104,12 @@ class SelfTuner:
         self._hunted_at = response.gain * math.sqrt(BACK_OFF)
         self._adopt(response.gain * BACK_OFF, min(max(period, self._bounds.shortest), self._bounds.longest))
 
+    def press_on(self) -> None:
+        """The loop swings far more slowly than its period, so a gain that is still a guess was too cautious."""
+        response = self.response
+        if not response.confirmed:
+            self._adopt(max(response.gain / MOST_CHANGE, self._bounds.least_gain, self._hunted_at), response.period)
+
     def restart(self) -> None:
         """The loop has not been running, so the last samples are old."""
         self._drive, self._temperature = _LockIn(), _LockIn()

@@ -135,4 +135,5 @@ class TunedPid:
         slow = self._slow.period(measured.time, self._slow_error, tolerated, SLOWEST_HUNTING * period)
         if slow is not None and slow > SLOW_HUNTING * period:
             state.patience = min(state.patience * BACK_OFF, MOST_PATIENCE)
+            self.tuner.press_on()
         state.patience += (1.0 - state.patience) * dt / FORGIVING

@@ -325,6 +325,9 @@ class SpecimenTest(Procedure[S, P]):
     def is_within(self, snap: Snapshot, band: float) -> bool:
         return abs(snap.need(self.held) - self.state.programme.setpoint) <= band
 
+    def is_astray(self, snap: Snapshot, limit: float) -> bool:
+        return not self.is_within(snap, limit)
+
     def in_band(self, snap: Snapshot) -> bool:
         return self.is_within(snap, self.band) and self._is_even(snap) and self.rest_in_band(snap)
 
@@ -350,7 +353,7 @@ class SpecimenTest(Procedure[S, P]):
         if limit is None:
             return None
         testing = self.state.was_permitted and self.is_in(self.soak, self.hold) and not self._arriving()
-        beyond = testing and not self.is_within(snap, limit)
+        beyond = testing and self.is_astray(snap, limit)
         if self.timers.lasted("excursion", beyond, snap.readings[self.held].time, OUT_OF_BAND):
             far = TEMPERATURE_DIFFERENCE.show(limit)
             return Ending("excursion", f"{self.held} went to {self.show(snap.need(self.held))}, over {far} astray")

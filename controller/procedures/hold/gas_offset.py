@@ -1,0 +1,94 @@
+"""Runs the gas a little colder than the setpoint, on a rig whose specimen would otherwise never come into its band.
+
+Where the flow is small, the grips keep a resting specimen warmer than the gas, and a thermometer that the jet strikes
+reads colder than the gas. Both are made up for here. A specimen's own heat is for `control = "specimen"` to follow.
+"""
+
+from typing import NamedTuple
+
+import msgspec
+
+from controller.procedures.hold.fault_checks import Window
+from controller.procedures.hold.settings import HoldSettings
+from controller.procedures.hold.specimen_loop import COLDEST_GAS
+from controller.procedures.loops.samples import Trend
+from controller.procedures.timers import Timers
+
+# The specimen's excess over the setpoint, as shares of its band.
+RESTING_AIM = 0.62
+MAY_START = 0.7  # this leaves room for the heat of the test
+RUNNING_AIM = 0.89
+LEAST_RESTING = 0.5  # the gas is never colder than would put the resting specimen here
+
+RESTED = 180.0  # s in steady gas, by when a specimen has lost its own heat and most of the room's
+GAIN = 0.5  # K of offset for each K that the specimen moves; gentle, since the gas must stay in band as it follows
+INTEGRAL_TIME, SMOOTHING = 0.6, 0.1  # as shares of the lag with which the specimen follows the gas's aim
+LARGEST_ERROR = 2.0  # K; more moves the gas no faster
+STEADY, STEADY_FOR = 0.1, 240.0  # K, s
+
+
+class OffsetState(msgspec.Struct):
+    kelvin: float = 0.0
+    """How much colder than the setpoint the gas is run."""
+    most_running: float = 0.0
+    """The most that it may be until the specimen has rested again."""
+    has_run: bool = False
+    """The machine has been permitted."""
+
+
+class Warmth(NamedTuple):
+    """How the specimen stands on this scan."""
+
+    setpoint: float
+    specimen: float
+    gas: float
+    lag: float
+    """How long it takes to follow a change in the gas's aim."""
+
+
+class GasOffset:
+    def __init__(self, state: OffsetState, settings: HoldSettings) -> None:
+        self.state = state
+        self.ready = True
+        """Waiting any longer would not give the machine a better start."""
+        self._gas_band, self._band = settings.band, settings.specimen_band
+        self._most = 0.0 if settings.holds_specimen else settings.max_offset
+        if settings.abort_band:
+            self._most = min(self._most, settings.abort_band - (settings.ramp_band or settings.band))
+        self._history = Window()
+        self._trend = Trend()
+        self._timers = Timers()
+
+    def step(self, now: float, dt: float, warmth: Warmth, permitted: bool) -> None:
+        state = self.state
+        most = min(self._most, warmth.setpoint - COLDEST_GAS)
+        if most <= 0:
+            state.kelvin = 0.0
+            return
+        self._trend.take(warmth.specimen - warmth.setpoint, now, SMOOTHING * warmth.lag)
+        rested = self._timers.lasted("rested", not permitted, now, RESTED)
+        if permitted:
+            state.has_run = True
+            self._move(dt, warmth, RUNNING_AIM, min(state.most_running, most))
+        elif rested:
+            self._move(dt, warmth, RESTING_AIM, most)
+        elif state.has_run:  # the next start is given all the room there is
+            self._move(dt, warmth, LEAST_RESTING, min(state.most_running, most))
+        if rested or not state.has_run:
+            state.most_running = max(warmth.specimen - warmth.gas - LEAST_RESTING * self._band, state.kelvin)
+        has_room = self._trend.value <= MAY_START * self._band
+        self.ready = (has_room or state.kelvin >= most) and not self._may_yet_shrink(now)
+
+    def _move(self, dt: float, warmth: Warmth, aim: float, most: float) -> None:
+        """A PI loop that works out its rate of change, so that a new aim gives the gas no jolt."""
+        error = min(self._trend.value - aim * self._band, LARGEST_ERROR)
+        rate = GAIN * (self._trend.slope + error / (INTEGRAL_TIME * warmth.lag))
+        self.state.kelvin = min(max(self.state.kelvin + rate * dt, 0.0), most)
+
+    def _may_yet_shrink(self, now: float) -> bool:
+        """Heavy grips are slow to cool, so a test does not begin outside the gas's own band until they have."""
+        kelvin = self.state.kelvin
+        if self.state.has_run or kelvin <= self._gas_band:
+            return False
+        change = self._history.rise(True, now, kelvin, STEADY_FOR)
+        return change is None or abs(change) > STEADY
