@@ -8,6 +8,7 @@ from bisect import bisect_right
 from typing import NamedTuple
 
 from controller.physics import datafile
+from controller.physics.numerics import clamp
 from controller.physics.polyline import OutOfRange, Polyline
 
 GAS_CONSTANT = 188.92  # J/(kg K)
@@ -21,6 +22,8 @@ _TABLE = datafile.fluid("co2")
 _PRESSURES: list[float] = _TABLE["pressures_Pa"]
 _SUPERHEATS: list[float] = _TABLE["superheats_K"]
 _ISOBARS: list[list[float]] = _TABLE["isobars"]
+_ENTHALPIES = [row[2:] for row in _ISOBARS]  # after the dew point and the condensate, one for each superheat
+_LAST = len(_SUPERHEATS) - 1
 _SATURATION: list[list[float]] = _TABLE["saturation"]
 
 LOWEST_PRESSURE, HIGHEST_PRESSURE = _PRESSURES[0], _PRESSURES[-1]
@@ -37,27 +40,44 @@ vapour_energy = Polyline((row[0], row[5]) for row in _SATURATION)
 class Isobar:
     """The gas at one pressure. Below its dew point it holds liquid, or under 5.18 bar, dry ice."""
 
-    __slots__ = ("_enthalpies", "condensed", "dew", "saturated")
+    __slots__ = ("_above", "_below", "_share", "condensed", "dew", "saturated")
 
     def __init__(self, pressure: float) -> None:
-        pressure = min(max(pressure, LOWEST_PRESSURE), HIGHEST_PRESSURE)
+        pressure = clamp(pressure, LOWEST_PRESSURE, HIGHEST_PRESSURE)
         n = bisect_right(_PRESSURES, pressure, 1, len(_PRESSURES) - 1)
         share = (pressure - _PRESSURES[n - 1]) / (_PRESSURES[n] - _PRESSURES[n - 1])
-        row = [low + share * (high - low) for low, high in zip(_ISOBARS[n - 1], _ISOBARS[n], strict=False)]
-        self.dew, self.condensed, self.saturated = row[:3]
-        self._enthalpies = row[2:]
+        below, above = _ISOBARS[n - 1], _ISOBARS[n]
+        self.dew = below[0] + share * (above[0] - below[0])
+        self.condensed = below[1] + share * (above[1] - below[1])
+        self.saturated = below[2] + share * (above[2] - below[2])
+        self._below, self._above, self._share = _ENTHALPIES[n - 1], _ENTHALPIES[n], share
 
     def enthalpy(self, temperature: float) -> float:
         """Of the gas; at or below the dew point, of the saturated vapour."""
-        return _between(_SUPERHEATS, self._enthalpies, max(temperature - self.dew, 0.0))
+        superheat = temperature - self.dew
+        if superheat <= 0:
+            return self.saturated
+        n = bisect_right(_SUPERHEATS, superheat, 1, _LAST)
+        low, high = self._piece(n)
+        return low + (superheat - _SUPERHEATS[n - 1]) * (high - low) / (_SUPERHEATS[n] - _SUPERHEATS[n - 1])
 
     def temperature(self, enthalpy: float) -> float:
-        return self.dew + _between(self._enthalpies, _SUPERHEATS, max(enthalpy, self.saturated))
+        if enthalpy <= self.saturated:
+            return self.dew
+        n = bisect_right(self._below, enthalpy, 1, _LAST)  # the piece on the table's own isobar, which is near
+        low, high = self._piece(n)
+        while enthalpy < low:
+            n -= 1
+            low, high = self._piece(n)
+        while enthalpy >= high and n < _LAST:
+            n += 1
+            low, high = self._piece(n)
+        return self.dew + (_SUPERHEATS[n - 1] + (enthalpy - low) * (_SUPERHEATS[n] - _SUPERHEATS[n - 1]) / (high - low))
 
-
-def _between(xs: list[float], ys: list[float], x: float) -> float:
-    n = bisect_right(xs, x, 1, len(xs) - 1)
-    return ys[n - 1] + (x - xs[n - 1]) * (ys[n] - ys[n - 1]) / (xs[n] - xs[n - 1])
+    def _piece(self, n: int) -> tuple[float, float]:
+        """The enthalpies at the table's superheats n - 1 and n. Most isobars are asked for only one piece."""
+        below, above, share = self._below, self._above, self._share
+        return below[n - 1] + share * (above[n - 1] - below[n - 1]), below[n] + share * (above[n] - below[n])
 
 
 EXHAUST = Isobar(ATMOSPHERE)

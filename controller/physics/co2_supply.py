@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from controller.physics import co2
 from controller.physics.co2 import Isobar
+from controller.physics.numerics import clamp
 
 GAS_HEAT_CAPACITY = 800.0  # J/(kg K) at constant volume; it counts only once the liquid has gone
 
@@ -23,7 +24,7 @@ class Contents(NamedTuple):
 
 def contents(mass: float, volume: float, temperature: float) -> Contents:
     """CO2 in equilibrium in a closed volume."""
-    temperature = min(max(temperature, co2.COLDEST_LIQUID), co2.WARMEST_LIQUID)
+    temperature = clamp(temperature, co2.COLDEST_LIQUID, co2.WARMEST_LIQUID)
     pressure = co2.saturation_pressure(temperature)
     vapour, liquid = co2.vapour_density(temperature), co2.liquid_density(temperature)
     density = max(mass / volume, 1e-3)

@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from controller.physics import datafile
+from controller.physics.numerics import clamp
 from controller.physics.polyline import Polyline, geometric
 from controller.physics.regenerator import Regenerator
 
@@ -94,7 +95,7 @@ class MappedCooler(Cooler):
             return self._rows[0][0].tangent(temperature)
         below: tuple[float, Cooler] | None = None
         for curve, others in self._rows:
-            there = others(min(max(temperature, others.points[0][0]), others.points[-1][0]))
+            there = others(clamp(temperature, others.points[0][0], others.points[-1][0]))
             if other <= there:
                 power, slope = curve.tangent(temperature)
                 if below is None:

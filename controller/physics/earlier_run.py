@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from controller.physics.numerics import clamp
 from controller.physics.polyline import Polyline
 
 # Temperatures are compared as ratios, so each of these is a share.
@@ -73,7 +74,7 @@ class _Passage:
         self.last = _level(course[-1].kelvin, cooling)
 
     def __call__(self, level: float) -> float:
-        return self._line(min(max(level, self.first), self.last))
+        return self._line(clamp(level, self.first, self.last))
 
     def dwell(self, level: float) -> float:
         """The time that it spent too near this level to tell the two apart."""
@@ -96,11 +97,11 @@ def match(earlier: Sequence[Point], course: Sequence[Point], now: Point, target:
     pace, offset = _fit(then, this, first, last)
     if not 1 / SLOWEST <= pace <= SLOWEST:
         return None
-    level = min(max(_level(now.kelvin, cooling), this.last), goal)
+    level = clamp(_level(now.kelvin, cooling), this.last, goal)
     least_far = then(level - _blur(now.kelvin))
     furthest = then(min(level + _blur(now.kelvin), (level + goal) / 2))
     by_clock = (now.time - offset) / pace
-    place = min(max(by_clock, least_far), furthest)
+    place = clamp(by_clock, least_far, furthest)
     wait = pace * (then(goal) - place)
     # All the time since the temperature last told where it was is in doubt, not only the time to come.
     doubt = DOUBT * pace * (then(goal) - least_far) + LEAST_DOUBT * pace * (then(goal) - then(first))

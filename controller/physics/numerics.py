@@ -5,6 +5,15 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 
 
+def clamp(value: float, lowest: float, highest: float) -> float:
+    """Where the limits cross, `highest` wins. A scan does this so often that the cost of min and max would show."""
+    if value < lowest:
+        value = lowest
+    if value > highest:
+        return highest
+    return value
+
+
 def bracket(below: Callable[[float], bool], low: float, high: float, halvings: int) -> tuple[float, float]:
     """Bisection: the narrowed ends of an interval in which `below` turns from true to false."""
     for _ in range(halvings):

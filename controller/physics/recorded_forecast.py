@@ -15,6 +15,7 @@ import numpy as np
 
 from controller.physics import earlier_run
 from controller.physics.earlier_run import Point
+from controller.physics.numerics import clamp
 from controller.physics.rate_laws import LAWS, Array
 
 MIN_POINTS = 6
@@ -139,7 +140,7 @@ def _with_room_for_a_plateau(found: Forecast, times: Array, kelvins: Array, targ
         # A rest is as likely as not to last as long again. It ends without notice, and the fall after it is quick.
         rested = seen * LATELY * int(np.argmin(slow[::-1]))
         at_this_rate = seen * LATELY * left / max(float(falls[-1]), 1e-9)
-        guess = min(max(wait, min(rested, at_this_rate)), seen)
+        guess = clamp(wait, min(rested, at_this_rate), seen)
         return Forecast(now + guess, now, None, "resting")
     share_left = left / math.log(max(kelvins[0], kelvins[-1]) / target)
     if slow.any():  # the inner stages have caught up, and how fast it goes from here has hardly been seen

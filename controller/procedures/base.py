@@ -96,7 +96,11 @@ class Procedure(Generic[S, P]):
         return self.PHASES[self.state.phase](self, snap)
 
     def is_in(self, *states: Callable[..., Demands]) -> bool:
-        return self.state.phase in [name_of(state) for state in states]
+        present = self.state.phase
+        for state in states:  # noqa: SIM110 - a scan asks a dozen times, and a generator would cost thrice as much
+            if state.__dict__["phase"] == present:
+                return True
+        return False
 
     def presentation(self) -> Presentation:
         return Presentation()

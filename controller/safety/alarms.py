@@ -17,6 +17,8 @@ class Alarms:
     @property
     def trip(self) -> Alarm | None:
         """The oldest latched trip. Of two that came together, a hazard goes before a lost reading."""
+        if not self.standing:
+            return None
         trips = (alarm for alarm in self.standing.values() if alarm.level == "trip")
         return min(trips, key=lambda alarm: (alarm.since, alarm.blind), default=None)
 

@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from controller import catalog
+from controller.physics.numerics import clamp
 from controller.rig import Rig
 from controller.rig.snapshot import Snapshot
 from controller.rig.wiring import Output
@@ -66,7 +67,7 @@ class Guard:
             found = snap.value(name)
             if found is None:
                 continue
-            self.values[name] = _clamp(found, output.low, output.top)
+            self.values[name] = clamp(found, output.low, output.top)
             if name in self.history:
                 self._note_position(name, snap.time, bool(found))
 
@@ -151,14 +152,14 @@ class Guard:
         safe = output.resting
         if demand is None:
             return safe
-        value = _clamp(demand, output.low, output.top)
+        value = clamp(demand, output.low, output.top)
         if output.slew is None:
             return value
         # Only a move away from the safe value is slowed.
         step = output.slew * dt
         lowest = min(self.values[name], safe) - step
         highest = max(self.values[name], safe) + step
-        return _clamp(value, lowest, highest)
+        return clamp(value, lowest, highest)
 
     def _switch(self, name: str, output: Output, demand: float | None, force: bool | None, snap: Snapshot) -> float:
         safe = output.resting
@@ -225,10 +226,6 @@ class Guard:
         most_starts = self._outputs[name].starts_per_hour
         if on and most_starts:
             history.starts = [*history.starts, now][-most_starts:]
-
-
-def _clamp(value: float, lowest: float, highest: float) -> float:
-    return min(max(value, lowest), highest)
 
 
 def _wanted(demand: float | None, force: bool | None) -> bool | None:

@@ -11,6 +11,7 @@ from functools import cached_property
 from statistics import median
 from typing import Annotated, NamedTuple
 
+from controller.physics.numerics import clamp
 from controller.physics.polyline import log_log
 from controller.rig import Rig
 from controller.rig.snapshot import Snapshot
@@ -125,7 +126,7 @@ class HeaterCheck(Check[HeaterSettings]):
         points = given if isinstance(given, dict) else {1.0: given}
         low, high = min(points), max(points)
         law = log_log({low / 2: points[low], **points}.items())
-        return lambda temperature: law(min(max(temperature, low), high))
+        return lambda temperature: law(clamp(temperature, low, high))
 
     def cause(self, snap: Snapshot) -> str | None:
         reading = snap.readings[self.settings.thermometer]

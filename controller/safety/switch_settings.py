@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal
 
+from controller.physics.numerics import clamp
 from controller.rig.snapshot import Snapshot
 from hal import units
 from hal.errors import BadInput
@@ -84,7 +85,7 @@ class HeatSwitch(Section, kw_only=True):
         if self.getter and self.closed_above and self.open_below:
             getter = snap.value(self.getter) or 0.0
             share = (getter - self.open_below) / (self.closed_above - self.open_below)
-            return min(max(share, 0.0), 1.0)
+            return clamp(share, 0.0, 1.0)
         if self.closed:
             return snap.value(self.closed) or 0.0
         return 1.0

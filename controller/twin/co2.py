@@ -9,6 +9,7 @@ import msgspec
 from controller.physics import co2
 from controller.physics.co2 import ATMOSPHERE, DRY_ICE, EXHAUST, Isobar
 from controller.physics.co2_supply import along_line, contents
+from controller.physics.numerics import clamp
 from controller.procedures.hold.settings import HoldSettings
 from controller.rig import Rig
 from controller.twin.plant import Chance, Plant, TwinSettings
@@ -179,7 +180,7 @@ class Co2Plant(Plant[Co2Settings]):
     def _regulated(self, command: float) -> float:
         """The pressure that the controller makes for, given enough supply."""
         twin, play = self.settings, self.settings.controller_backlash / 2
-        self.regulator = min(max(self.regulator, command - play), command + play)
+        self.regulator = clamp(self.regulator, command - play, command + play)
         return self.regulator - twin.controller_droop * self.flow / REFERENCE_FLOW
 
     def _supply(self, dt: float, outputs: Mapping[str, float]) -> float:

@@ -3,6 +3,7 @@
 import math
 
 from controller.physics.magnetic_cycle import Contact
+from controller.physics.numerics import clamp
 from controller.rig import Rig
 from controller.safety.switch_settings import HeatSwitch
 from controller.twin.plant import Chance
@@ -42,7 +43,7 @@ class Switch:
         # From rest, three quarters of the way takes `travel`.
         left = math.pow(0.25, dt / self.travel) if self.travel else 0.0
         self._getter += (2 * drive - 0.5 - self._getter) * (1.0 - left)
-        self.position = min(max(self._getter, 0.0), 1.0)
+        self.position = clamp(self._getter, 0.0, 1.0)
         return (before + self.position) / 2
 
     def sense(self, noise: float) -> dict[str, float]:

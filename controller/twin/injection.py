@@ -7,6 +7,7 @@ from typing import Annotated
 import msgspec
 
 from controller.physics.coolants import COOLANTS
+from controller.physics.numerics import clamp
 from controller.procedures.chamber.settings import ChamberSettings
 from controller.rig import Rig
 from controller.twin.panel_controller import PanelController
@@ -192,7 +193,7 @@ class InjectionPlant(Plant[InjectionSettings]):
         self.spilt += dt * (leak / GAS_DENSITY[self.wiring.coolant] - VENTILATION * self.spilt) / ROOM_AIR
         watts = as_liquid * self.coolant.from_liquid(self.air) + as_gas * max(self.coolant.from_vapour(self.air), 0.0)
         # Air that is as cold as the coolant evaporates none of it.
-        return watts * min(max((self.air - self.coolant.coldest) / 3.0, 0.0), 1.0)
+        return watts * clamp((self.air - self.coolant.coldest) / 3.0, 0.0, 1.0)
 
     def _liquid_share(self, dt: float, valve: float) -> float:
         if self.wiring.coolant != "ln2":
@@ -201,7 +202,7 @@ class InjectionPlant(Plant[InjectionSettings]):
         self.chill += dt * (
             valve * (1 - self.chill) / twin.hose_chills_in - (1 - valve) * self.chill / twin.hose_warms_in
         )
-        return min(max((self.chill - GAS_BELOW) / (LIQUID_ABOVE - GAS_BELOW), 0.0), 1.0)
+        return clamp((self.chill - GAS_BELOW) / (LIQUID_ABOVE - GAS_BELOW), 0.0, 1.0)
 
     def _bodies(self, dt: float, cooling: float) -> None:
         twin, air = self.settings, self.air

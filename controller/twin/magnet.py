@@ -2,6 +2,7 @@
 
 import math
 
+from controller.physics.numerics import clamp
 from controller.rig import Rig
 from controller.safety.magnet_settings import MagnetSettings
 from controller.twin.plant import Chance
@@ -62,7 +63,7 @@ class Magnet:
             target = outputs[self.wiring.target]
             if self._step:
                 target = round(target / self._step) * self._step
-            self.rate = min(max((target - self.current) / dt, -down), up)
+            self.rate = clamp((target - self.current) / dt, -down, up)
             self.voltage = self.inductance * self.rate + drop
             rest = self.bath + self._warming * (self.rate * self.wiring.coil_constant) ** 2
         self.current += self.rate * dt

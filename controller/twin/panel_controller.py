@@ -1,5 +1,6 @@
 """The controller in a chamber's own panel, as its maker might have left it: PI on the air, with a pulsed valve."""
 
+from controller.physics.numerics import clamp
 from controller.twin.plant import Chance
 
 BAND = 25.0  # K of error for full output
@@ -32,7 +33,7 @@ class PanelController:
         push = (setpoint - air) / self._band
         if abs(push + self._integral) < 1.0:
             self._integral += push * dt / self._integral_time
-        self.output = min(max(push + self._integral, -1.0), 1.0)
+        self.output = clamp(push + self._integral, -1.0, 1.0)
         return self._valve(dt), max(self.output, 0.0)
 
     def _valve(self, dt: float) -> float:

@@ -1,6 +1,7 @@
 """A vessel of liquid hydrogen, fed with vapour from a holder at constant pressure."""
 
 from controller.physics import hydrogen
+from controller.physics.numerics import clamp
 from controller.twin.plant import Chance
 
 # All assumed.
@@ -33,5 +34,5 @@ class Vessel:
         line, heat = flow * self._watts * dt, SOFT_VACUUM * self.soft_vacuum * dt - lifted
         mixed = (self._heat_capacity * self.temperature + heat + line * self._holder) / (self._heat_capacity + line)
         # Near 14 K the liquid freezes, and the table ends.
-        self.temperature = min(max(mixed, 14.0), self._relief)
+        self.temperature = clamp(mixed, 14.0, self._relief)
         self.pressure = hydrogen.vapour_pressure(self.temperature)

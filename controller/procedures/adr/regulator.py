@@ -6,6 +6,7 @@ current is: there is nothing to hand over. A slower, second integrator learns th
 would otherwise leave the pill a little warm.
 """
 
+from controller.physics.numerics import clamp
 from controller.physics.salt_pill import Pill
 
 # One sample moves the mean error by no more than if it were this many bands out.
@@ -47,7 +48,7 @@ class Regulator:
             self.field = round(self._wanted / self._step) * self._step
 
     def judge(self, error: float, band: float, dt: float) -> float:
-        error = min(max(error, -OUTLIER * band), OUTLIER * band)
+        error = clamp(error, -OUTLIER * band, OUTLIER * band)
         if self.error is None:
             self.error = error
         self.error += (error - self.error) * min(dt / MEAN_OVER, 0.2)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from controller.physics.cooler import Cooler
 from controller.physics.magnetic_cycle import Contact, Crystal, exchange
+from controller.physics.numerics import clamp
 from controller.procedures.carnot.schedules import Plan, isothermal_rate
 from controller.safety.ramp import RampLimits
 
@@ -141,7 +142,7 @@ class _Run:
 
     def _step(self, dt: float, change: float, closed: bool) -> None:
         model, was = self.model, self.temperature
-        drift = min(max(self._warming * dt / 2, -1.0), 1.0)
+        drift = clamp(self._warming * dt / 2, -1.0, 1.0)
         capacity, release = model.crystal.response(was + drift, self.field + change / 2)
         hot = Contact(model.reject if closed else 0.0, self.sink, True)
         self.temperature, rejected, lifted = exchange(was, capacity, release * change, dt, hot, self._cold)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from controller.physics.numerics import lagged
+from controller.physics.numerics import clamp, lagged
 from controller.procedures.carnot.estimator import Estimator, Terms
 from controller.procedures.carnot.settings import CarnotSettings, SwitchPair
 from controller.rig.snapshot import Snapshot
@@ -132,7 +132,7 @@ class Observer:
         current = snap.need(magnet.current)
         reach = snap.outputs[magnet.rate] * (snap.time - snap.readings[magnet.current].time)
         to_go = snap.outputs[magnet.target] - current
-        return abs(current + min(max(to_go, -reach), reach)) * magnet.coil_constant
+        return abs(current + clamp(to_go, -reach, reach)) * magnet.coil_constant
 
 
 def _contact(switch: HeatSwitch, snap: Snapshot) -> float:

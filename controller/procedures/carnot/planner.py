@@ -5,6 +5,7 @@ from collections.abc import Generator
 
 import msgspec
 
+from controller.physics.numerics import clamp
 from controller.procedures.carnot.model import Model, predict
 from controller.procedures.carnot.schedules import Plan
 
@@ -51,4 +52,4 @@ def _moved(plan: Plan, key: str, step: float, allowed: Plan) -> Plan:
         "peak": (plan.low + least, allowed.peak),
     }
     low, high = bounds[key]
-    return msgspec.structs.replace(plan, **{key: min(max(getattr(plan, key) + step, low), high)})
+    return msgspec.structs.replace(plan, **{key: clamp(getattr(plan, key) + step, low, high)})

@@ -5,6 +5,7 @@ import math
 import msgspec
 
 from controller.physics.coolants import COOLANTS
+from controller.physics.numerics import clamp
 from controller.procedures.base import Demands
 from controller.procedures.chamber.air import COOLING, HEATING, Air, Wish
 from controller.procedures.chamber.air_response import AirLearner, Response
@@ -68,7 +69,7 @@ class Pulser:
             self._was_on, self._changed = was_on, snap.time - snap.dt
         swing = period * share * (1.0 - share) / 2
         self._owed += (share - was_on) * snap.dt
-        self._owed = min(max(self._owed, -period - self._shortest), period)
+        self._owed = clamp(self._owed, -period - self._shortest, period)
         if was_on and snap.time - self._changed < self._shortest - 1e-6:
             return True
         if share <= 0.0 or share >= 1.0:
@@ -201,12 +202,12 @@ class Direct(Air):
         unanswered = error * self._last_error > 0 and 0.0 < push + state.integral < 1.0
         self._unanswered = self._unanswered + dt if unanswered else 0.0
         self._last_error = error
-        urgency = min(max(self._unanswered / gains.integral_time - 1.0, 1.0), MOST_URGENCY)
+        urgency = clamp(self._unanswered / gains.integral_time - 1.0, 1.0, MOST_URGENCY)
         if push + state.integral < 1.0:
             state.integral += urgency * push * dt / gains.integral_time
-            state.integral = min(max(state.integral, 0.0), 1.0)
+            state.integral = clamp(state.integral, 0.0, 1.0)
         share = push + state.integral
-        return min(max(share, 0.0), 1.0)
+        return clamp(share, 0.0, 1.0)
 
     def _valve(self, snap: Snapshot) -> float:
         was_open = bool(snap.outputs[self._solenoid])

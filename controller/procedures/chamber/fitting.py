@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from controller.physics.numerics import clamp
+
 
 class Mean(NamedTuple):
     seconds: float
@@ -66,7 +68,7 @@ class Sums:
             return Coefficients(0.0, 0.0)
         a = (self.xy * self.zz - self.zy * self.xz) / determinant
         b = (self.zy * self.xx - self.xy * self.xz) / determinant
-        ratio = min(max(b / a, 0.0), most_ratio) if a > 0 else most_ratio
+        ratio = clamp(b / a, 0.0, most_ratio) if a > 0 else most_ratio
         a = max((self.xy + ratio * self.zy) / (self.xx + 2 * ratio * self.xz + ratio**2 * self.zz), 0.0)
         return Coefficients(a, a * ratio)
 

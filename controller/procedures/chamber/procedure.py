@@ -6,6 +6,7 @@ specimen's loop -> the air that it wishes for -> our own loop, or the chamber's 
 import msgspec
 
 from controller.physics.coolants import COOLANTS
+from controller.physics.numerics import clamp
 from controller.procedures.base import Demands, name_of, phase
 from controller.procedures.chamber.air import COOLING, HEATING, Air, Wish
 from controller.procedures.chamber.direct import Direct
@@ -152,7 +153,7 @@ class Chamber(SpecimenTest[ChamberSettings, ChamberState]):
         far = self.is_in(self.pull_down) and abs(specimen - self.state.programme.setpoint) > PROBE_BEYOND
         if far and (wished - specimen) * (aim - specimen) < 0:  # a first, rough response must not send it backwards
             wished = specimen
-        wished = min(max(wished, lowest), highest)
+        wished = clamp(wished, lowest, highest)
         self.figures["air_setpoint"] = wished
         demands = self._air.drive(
             snap, air, Wish(wished, self.ramp, aim - specimen, far), self._barred(far, aim, specimen)
@@ -285,7 +286,7 @@ class Chamber(SpecimenTest[ChamberSettings, ChamberState]):
         dew_point = snap.value(settings.dew_point) if settings.dew_point else None
         if settings.warm_up_to is None or dew_point is None:
             return settings.warm_up_to
-        return min(max(settings.warm_up_to, dew_point + ABOVE_DEW_POINT), settings.hottest)
+        return clamp(settings.warm_up_to, dew_point + ABOVE_DEW_POINT, settings.hottest)
 
     @phase("warm-up")
     def warm_up(self, snap: Snapshot) -> Demands:

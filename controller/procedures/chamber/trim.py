@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import msgspec
 
+from controller.physics.numerics import clamp
 from controller.procedures.base import Demands
 from controller.procedures.chamber.air import COOLING, Air, Wish
 from controller.procedures.chamber.gains import Plant
@@ -76,7 +77,7 @@ class Trim(Air):
         if output is None:
             self.effort = math.copysign(1.0, shortfall) if abs(shortfall - state.bias) > ASTRAY else 0.0
         else:
-            self.effort = min(max(output, -1.0), 1.0)
+            self.effort = clamp(output, -1.0, 1.0)
             self.valve_open = max(-self.effort, 0.0)
         if abs(self.effort) < FLAT_OUT and abs(shortfall) < 2 * ASTRAY:
             state.bias += (shortfall - state.bias) * snap.dt / (10 * self._controller.settles_in)
@@ -91,7 +92,7 @@ class Trim(Air):
         self._wish += share * (wish.air - self._wish) + (1.0 - share) * wish.ramp * snap.dt
         # The controller follows a ramp late, so it is asked early.
         wanted = self._wish + wish.ramp * self._time_constant
-        wanted = min(max(wanted, self._output.low), self._output.top)
+        wanted = clamp(wanted, self._output.low, self._output.top)
         if state.setpoint is None or self._is_due(snap.time, abs(wanted - state.setpoint), wish):
             state.setpoint = _rounded(self._tempered(wanted, wish))
             state.sent_at = snap.time
@@ -106,7 +107,7 @@ class Trim(Air):
         if present is None or wish.ramp or abs(self._error) > self._band / 2 or abs(wanted - present) > 2 * self._band:
             return wanted
         most = max(abs(self._error), RESOLUTION)
-        return min(max(wanted, present - most), present + most)
+        return clamp(wanted, present - most, present + most)
 
     def _is_due(self, now: float, change: float, wish: Wish) -> bool:
         if wish.ramp:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import msgspec
 
 from controller.physics.network import Drive
+from controller.physics.numerics import clamp
 from controller.procedures.loops.health import CoolerHealth, HealthState
 from controller.rig.snapshot import Snapshot
 from controller.rig.thermal.model import Model
@@ -65,7 +66,7 @@ class Observer:
         state = self.state
         if not state.modelled or state.modelled[head] <= 0:
             return 1.0
-        return min(max(state.lifted[head] / state.modelled[head], WEAKEST), STRONGEST)
+        return clamp(state.lifted[head] / state.modelled[head], WEAKEST, STRONGEST)
 
     def drive(self) -> Drive:
         network = self.model.network

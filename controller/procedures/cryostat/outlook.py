@@ -7,6 +7,7 @@ from typing import NamedTuple
 from controller.physics import earlier_run
 from controller.physics.earlier_run import Match, Point
 from controller.physics.forecast import Cooling
+from controller.physics.numerics import clamp
 from controller.procedures.cryostat.last_cooldown import began_as_warm
 from controller.procedures.cryostat.observer import Observer
 
@@ -45,7 +46,7 @@ class Outlook:
             self._compare(now, course)
         if self._run is None and now.time >= self._renew_at:
             self._run = self._run_ahead(now.time)
-            self._renew_at = now.time + min(max(RENEW * (now.time - course[0].time), SOONEST), LATEST)
+            self._renew_at = now.time + clamp(RENEW * (now.time - course[0].time), SOONEST, LATEST)
         for _ in range(STEPS_PER_SCAN):
             if self._run and next(self._run, "done"):
                 self._run = None

@@ -4,6 +4,7 @@ import math
 
 import msgspec
 
+from controller.physics.numerics import clamp
 from controller.physics.step_response import Gains
 from controller.procedures.cryostat.gains import model_gains
 from controller.procedures.cryostat.observer import Balance, Observer
@@ -53,7 +54,7 @@ class Scales(msgspec.Struct):
     def proven_mass(self) -> float:
         """The mass nearest to the written one that is within two standard deviations: no gain rests on a guess."""
         doubt = 2 * math.sqrt(max(self.push_variance, 0.0))
-        return 1 / min(max(1.0, self.push - doubt), self.push + doubt)
+        return 1 / clamp(1.0, self.push - doubt, self.push + doubt)
 
     def learn(self, balance: Balance) -> None:
         if balance.lift <= 0:
@@ -67,7 +68,7 @@ class Scales(msgspec.Struct):
             self.covariance = self.pull_variance / cooler
         else:
             self.lessons += 1
-        self.push = min(max(self.push, 1 / HEAVIEST), 1 / LIGHTEST)
+        self.push = clamp(self.push, 1 / HEAVIEST, 1 / LIGHTEST)
 
     def _update(self, balance: Balance) -> None:
         lift, heating = balance.lift, balance.heating

@@ -8,6 +8,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+from controller.physics.numerics import clamp
 from controller.procedures.hold.settings import HoldSettings
 from controller.rig import Rig
 from controller.rig.snapshot import Trip
@@ -101,7 +102,7 @@ class FaultChecks:
         """`period` is the loop's, or None while it is still measuring the rig."""
         patience = UNMEASURED_PATIENCE if period is None else max(OVERCOOLING_PATIENCE, period / 2)
         # With no heater, a chamber on its way up is bound to be colder than its setpoint. It may only not go back.
-        self._reached = min(max(self._reached, held), setpoint)
+        self._reached = clamp(self._reached, held, setpoint)
         cold = held < self._reached - self._overcooling
         rise = self._cold.rise(cold, now, held, patience)
         if rise is not None and rise < RECOVERING:

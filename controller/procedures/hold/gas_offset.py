@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from controller.physics.numerics import clamp
 from controller.procedures.hold.fault_checks import Window
 from controller.procedures.hold.settings import HoldSettings
 from controller.procedures.hold.specimen_loop import COLDEST_GAS
@@ -83,7 +84,7 @@ class GasOffset:
         """A PI loop that works out its rate of change, so that a new aim gives the gas no jolt."""
         error = min(self._trend.value - aim * self._band, LARGEST_ERROR)
         rate = GAIN * (self._trend.slope + error / (INTEGRAL_TIME * warmth.lag))
-        self.state.kelvin = min(max(self.state.kelvin + rate * dt, 0.0), most)
+        self.state.kelvin = clamp(self.state.kelvin + rate * dt, 0.0, most)
 
     def _may_yet_shrink(self, now: float) -> bool:
         """Heavy grips are slow to cool, so a test does not begin outside the gas's own band until they have."""

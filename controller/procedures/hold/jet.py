@@ -13,6 +13,7 @@ import msgspec
 from controller.physics import co2
 from controller.physics.co2 import EXHAUST, Isobar
 from controller.physics.co2_supply import along_line
+from controller.physics.numerics import clamp
 from controller.procedures.hold.settings import Model
 
 LOWEST_P1 = 2.5e5  # Pa; the nozzles are choked above this
@@ -82,7 +83,7 @@ class JetModel:
         line, guess = self.line, self.guess.line_to_room
         missed = flow * (EXHAUST.enthalpy(chamber) - enthalpy) - self.leak(chamber, room)
         line.to_room += dt / LEARNING_TIME * missed / max(room - line.wall, 5.0)
-        line.to_room = min(max(line.to_room, guess / 5), guess * 5)
+        line.to_room = clamp(line.to_room, guess / 5, guess * 5)
 
     def pressure_for(self, wanted: Callable[[float], float], supplied: float, highest: float) -> float:
         """The P1 at which the jet has the enthalpy `wanted(flow)`, as near as the supply allows."""
@@ -97,11 +98,11 @@ class JetModel:
 
 def falling_root(function: Callable[[float], float], near: float, low: float, high: float, step: float) -> float:
     """Where a falling function crosses zero, or else the nearer end. Two calls do, when it has barely moved."""
-    x = min(max(near, low), high)
+    x = clamp(near, low, high)
     y = function(x)
     stride = step if y > 0 else -step
     while True:
-        beyond = min(max(x + stride, low), high)
+        beyond = clamp(x + stride, low, high)
         if beyond == x:
             return x
         there = function(beyond)

@@ -1,5 +1,6 @@
 """The hold of a CO2 expansion chamber: a specimen test that begins with checking -> purge."""
 
+from controller.physics.numerics import clamp
 from controller.procedures.base import Demands, phase
 from controller.procedures.hold import display
 from controller.procedures.hold.cooling import Cooling
@@ -267,7 +268,7 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
 
     def _measure(self, samples: Samples) -> Measurement:
         wave = WAVE if self._cooling.pid.tuner.settled or self.is_in(self.hold) else FIRST_WAVE
-        swing = max(wave * min(max(self.settings.band, NARROW), WIDE), NOISY_WAVE * samples.noise)
+        swing = max(wave * clamp(self.settings.band, NARROW, WIDE), NOISY_WAVE * samples.noise)
         return Measurement(samples.steady, samples.time, samples.noise, swing)
 
     def _check_for_faults(self, snap: Snapshot) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import msgspec
 
 from controller.physics.co2 import EXHAUST
+from controller.physics.numerics import clamp
 from controller.procedures.hold.jet import LOWEST_P1, Conditions, JetModel
 from controller.procedures.hold.settings import HoldSettings
 from controller.procedures.loops.self_tuning import Bounds
@@ -103,7 +104,7 @@ class PulseLoop:
             state.ceiling = min(state.ceiling, max(self._model.line.p1, now.p1) + HEADROOM)
         least_duty = 3 * timing.shortest / timing.longest_gap
         state.ceiling *= 1.0 + (duty - least_duty) * dt / RAISING
-        state.ceiling = min(max(state.ceiling, LOWEST_P1), now.highest)
+        state.ceiling = clamp(state.ceiling, LOWEST_P1, now.highest)
 
     def _plan(self, now: Conditions, leaving: float) -> None:
         """Under a light load the pulses are made weaker, or those that the longest gap forces would overcool."""
@@ -114,7 +115,7 @@ class PulseLoop:
     def _pulse(self, now: float, dt: float, duty: float, is_open: bool) -> bool:
         state, timing = self.state, self.settings.pulses
         # What a pulse gives too much or too little is carried over, so the average is exact at any scan rate.
-        state.owed = min(max(state.owed + (duty - is_open) * dt, -timing.shortest), timing.period)
+        state.owed = clamp(state.owed + (duty - is_open) * dt, -timing.shortest, timing.period)
         slack = dt / 2
         if is_open:
             state.shut = now

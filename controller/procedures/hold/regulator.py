@@ -2,6 +2,8 @@
 
 import msgspec
 
+from controller.physics.numerics import clamp
+
 USUAL_LAG = 2.0  # s, until it has been timed
 MOST_TRIM = 2e5  # Pa of droop and backlash that are made up for
 TRIMMING = 0.5  # of a shortfall, in each time constant
@@ -47,6 +49,6 @@ class Regulator:
         # A large gap is a line that is still emptying, or a fault. Neither is droop.
         if abs(shortfall) < MOST_TRIM:
             state.trim += TRIMMING * shortfall * dt / (state.lag + 1.0)
-            state.trim = min(max(state.trim, -MOST_TRIM), MOST_TRIM)
+            state.trim = clamp(state.trim, -MOST_TRIM, MOST_TRIM)
         self._expected += (wanted - self._expected) * min(dt / self.remaining_lag, 1.0)
-        return wanted + state.trim + min(max(NUDGE * state.lag * shortfall, -MOST_NUDGE), MOST_NUDGE)
+        return wanted + state.trim + clamp(NUDGE * state.lag * shortfall, -MOST_NUDGE, MOST_NUDGE)

@@ -3,6 +3,7 @@
 import msgspec
 
 from controller.physics.co2 import DRY_ICE
+from controller.physics.numerics import clamp
 from controller.procedures.loops.hunting import Hunting
 from controller.procedures.loops.samples import Trend
 from controller.procedures.loops.self_tuning import BACK_OFF
@@ -52,12 +53,12 @@ class SpecimenLoop:
         state = self.state
         self._trend.take(specimen, time, gas_period / 30)
         error = self._trend.value - aim
-        gain = min(max(BOLDNESS * state.lag / gas_period, LEAST_GAIN), MOST_GAIN) / state.caution
+        gain = clamp(BOLDNESS * state.lag / gas_period, LEAST_GAIN, MOST_GAIN) / state.caution
         most = min(MOST_COLDER, aim - COLDEST_GAS)
         if steady:
-            state.offset += gain * min(max(error, -NEAR), NEAR) * dt / (INTEGRAL_TIME * gas_period)
-            state.offset = min(max(state.offset, -MOST_WARMER), most)
+            state.offset += gain * clamp(error, -NEAR, NEAR) * dt / (INTEGRAL_TIME * gas_period)
+            state.offset = clamp(state.offset, -MOST_WARMER, most)
         if self._hunting.period(time, error, HUNTING, 8 * gas_period) is not None:
             state.caution *= BACK_OFF
-        colder = state.offset + gain * min(max(error, -NEAR), NEAR)
-        return aim - min(max(colder, -MOST_WARMER), most)
+        colder = state.offset + gain * clamp(error, -NEAR, NEAR)
+        return aim - clamp(colder, -MOST_WARMER, most)

@@ -5,6 +5,7 @@ import msgspec
 from controller.physics import co2
 from controller.physics.co2 import Isobar
 from controller.physics.co2_supply import contents
+from controller.physics.numerics import clamp
 from controller.procedures.hold.forecast import Outlook
 from controller.procedures.hold.settings import HoldSettings
 from controller.procedures.loops.samples import Samples
@@ -183,7 +184,7 @@ class Supply:
         state, model = self.state, self.settings.model
         guess = model.bank_to_fan if state.fan else model.bank_to_room
         learnt = (guess * PRIOR + state.gained[state.fan]) / (PRIOR + max(state.exposure[state.fan], 0.0))
-        return min(max(learnt, guess / 5), guess * 5)
+        return clamp(learnt, guess / 5, guess * 5)
 
     def _mass(self, n: int) -> float:
         full = self.settings.banks[n].contents

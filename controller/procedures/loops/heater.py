@@ -9,6 +9,7 @@ import math
 
 import msgspec
 
+from controller.physics.numerics import clamp
 from controller.physics.step_response import Gains
 from controller.procedures.loops.pid import Pid
 
@@ -66,7 +67,7 @@ class HeaterLoop:
         self._avoid_bump(error, gains, feed_forward)
         pid.tunings = gains.kp, self._integral_gain(error, dt, gains, feed_forward), 0.0
         feedback = pid(temperature, dt) or 0.0
-        state.power = min(max(feed_forward + feedback, 0.0), self.top)
+        state.power = clamp(feed_forward + feedback, 0.0, self.top)
         _, state.integral, _ = pid.components
         return state.power
 

@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import msgspec
 
+from controller.physics.numerics import clamp
+
 FAR_OFF = math.radians(35)  # from the lag that is sought; more than this counts as this
 FOLLOW = 0.7  # of the way to the median of the last few measurements
 MOST_CHANGE = 2.0  # of the gain, on one measurement
@@ -102,7 +104,7 @@ class SelfTuner:
         response = self.response
         period = math.sqrt(response.period * HUNTING_TO_SOUGHT * hunting_period)
         self._hunted_at = response.gain * math.sqrt(BACK_OFF)
-        self._adopt(response.gain * BACK_OFF, min(max(period, self._bounds.shortest), self._bounds.longest))
+        self._adopt(response.gain * BACK_OFF, clamp(period, self._bounds.shortest, self._bounds.longest))
 
     def press_on(self) -> None:
         """The loop swings far more slowly than its period, so a gain that is still a guess was too cautious."""
@@ -166,9 +168,9 @@ class SelfTuner:
         sought = math.radians(bounds.lag)
         lag = sought - cmath.phase(answer * cmath.rect(1.0, sought))
         # The period that is sought is estimated as if the rig were three equal lags, each with a third of the angle.
-        tangent = math.tan(min(max(lag, sought - FAR_OFF), sought + FAR_OFF) / 3)
+        tangent = math.tan(clamp(lag, sought - FAR_OFF, sought + FAR_OFF) / 3)
         period = response.period * tangent / math.tan(sought / 3)
-        period = min(max(period, bounds.shortest), bounds.longest)
+        period = clamp(period, bounds.shortest, bounds.longest)
         gain = max(abs(answer), bounds.least_gain, self._hunted_at)
         # A longer period has more gain. A shorter one may have no less, so it is left to be measured.
         if period > response.period:
@@ -180,7 +182,7 @@ class SelfTuner:
         self._gains = [*self._gains[-kept:], gain]
         self._periods = [*self._periods[-kept:], period]
         change = (_middle(self._gains) / response.gain) ** FOLLOW
-        response.gain *= min(max(change, 1 / MOST_CHANGE), MOST_CHANGE)
+        response.gain *= clamp(change, 1 / MOST_CHANGE, MOST_CHANGE)
         response.period *= (_middle(self._periods) / response.period) ** FOLLOW
 
 

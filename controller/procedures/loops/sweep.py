@@ -2,6 +2,7 @@
 
 import math
 
+from controller.physics.numerics import clamp
 from controller.procedures.base import Demands
 from controller.rig import Rig
 from controller.rig.snapshot import Snapshot
@@ -41,7 +42,7 @@ class Sweep:
     def go(self, snap: Snapshot, field: float, rate: float = math.inf) -> None:
         """By default, as fast as the guard allows."""
         limits = self.limits
-        rate = min(max(rate / self._magnet.coil_constant, limits.creep), limits.fastest)
+        rate = clamp(rate / self._magnet.coil_constant, limits.creep, limits.fastest)
         well_out = abs(rate - self._rate) > REWRITE_BEYOND * self._rate
         back_to_full_speed = rate == limits.fastest and rate != self._rate
         rested = snap.time - self._written >= REWRITE_AFTER
@@ -61,7 +62,7 @@ class Sweep:
     def reach(self, field: float, seconds: float) -> float:
         """How much the field will change from this one in this time, at full speed."""
         most = self.fastest(field) * seconds
-        return min(max(self.field - field, -most), most)
+        return clamp(self.field - field, -most, most)
 
     def check_peak(self, field: float, key: str) -> None:
         if field > self.most * (1 + ROUNDING):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from controller.physics.numerics import clamp
 from controller.procedures.loops.hunting import Hunting
 from controller.procedures.loops.pid import Pid
 from controller.procedures.loops.samples import Trend
@@ -96,12 +97,12 @@ class TunedPid:
         if not self.kp and abs(error) < FAR:
             output += kp * rule.derivative_time * response.period * self._trend.slope
         self._follow_drift(dt, ki, integral_time, free=least < integral < most)
-        state.integral = min(max(integral + self._drift * dt, least), most)
+        state.integral = clamp(integral + self._drift * dt, least, most)
         self._pid.preset(state.integral)
         swing = measured.swing if abs(error) < NEAR else 0.0
         output += self.tuner.wave(dt, swing, rule.largest_wave * state.integral, drive, measured.temperature)
         self._watch_for_hunting(dt, measured)
-        return min(max(output, least), most)
+        return clamp(output, least, most)
 
     def _nearly_there(self, dt: float, aim: float, integral_time: float) -> bool:
         """A large error that is closing fast needs no more of the integral, which would only overshoot."""

@@ -5,6 +5,7 @@ This decides when the test machine may run and when the test is over. A subclass
 
 import math
 from abc import abstractmethod
+from functools import lru_cache
 from typing import TypeVar
 
 from controller.procedures.base import Demands, Procedure, name_of, phase
@@ -59,7 +60,7 @@ class SpecimenTest(Procedure[S, P]):
         self.state.programme.setpoint = self.settings.setpoint
         self.state.programme.repeat = self.settings.repeat
         self.timers = Timers()
-        self.show = rig.channels[self.held].show
+        self.show = lru_cache(maxsize=1)(rig.channels[self.held].show)  # each scan words the same setpoint
         self.ramp = 0.0
         """How fast the setpoint is moving, in K/s, for feed-forward."""
         self._ramp_lost = 0.0
