@@ -2,6 +2,9 @@
 
 import pytest
 
+from controller import rigfile
+from controller.procedures.hold.fault_checks import FaultChecks
+from controller.rig.snapshot import Trip
 from tests.co2.rigs import CELSIUS, REAL, SECOND_BANK, SLUGGISH, edited, errors, holding, named, started, worst
 
 STEPPED = {"twin.thermometer_step": "0.1 K", "twin.thermometer_noise": "0 K"}
@@ -149,3 +152,18 @@ def test_a_small_bank_that_runs_dry_is_not_taken_for_a_blocked_nozzle(mode):
     rig = holding({"hold.mode": mode, "hold.warm_cylinders": "true", **small})
     rig.until(lambda: rig.ending, within="2 h")
     assert rig.ending == "gas-out"
+
+
+def warm_with_the_gas_full_on(bar_per_minute):
+    """For a minute, at 3 K a minute, while the bank's pressure falls at this rate."""
+    rig = rigfile.load("co2-chamber").rig
+    checks = FaultChecks(rig, rig.sections["hold"])
+    for second in range(60):
+        supply = 30e5 - 1e5 * bar_per_minute * second / 60
+        checks.flow(second, supply, chamber=218 + 3 * second / 60, aim=218, flat_out=True, ample=True)
+
+
+def test_warming_is_put_down_to_a_blocked_nozzle_only_if_the_bank_is_not_being_drawn_down():
+    warm_with_the_gas_full_on(bar_per_minute=1)
+    with pytest.raises(Trip, match="nozzle is blocked"):
+        warm_with_the_gas_full_on(bar_per_minute=0)

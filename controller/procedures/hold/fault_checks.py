@@ -18,11 +18,12 @@ P1_LAGS = 4  # the patience with a slow pressure controller, in its time constan
 P1_CLOSING = 0.1  # of the gap, in that time
 OVERCOOLING_PATIENCE, UNMEASURED_PATIENCE = 20.0, 60.0  # s
 RECOVERING = 0.5  # K in that time
-# Wide open, a chamber that warms this much in this time is getting no gas. A failing supply is far slower.
+# Wide open, a chamber that warms this much in this time is getting no gas, unless its supply is failing.
 WARMING, WINDOW = 1.0, 30.0  # K, s
 # Wide open and this far above its aim, the chamber must at least be cooling.
 FAR, COOLING = 10.0, 0.2  # K, K in the window
 DRAINING = 1e5  # Pa in the window; a bank that falls faster is running dry, so its gas is getting through
+SUPPLY_WARMING = 5 / 1e5  # K for each Pa that the bank has lost, at most; with no flow it would lose none
 SHUT_FALL = 3.0  # K that the specimen cannot fall with the solenoid shut
 
 
@@ -83,7 +84,8 @@ class FaultChecks:
         supply_rise = self._supply.rise(full_on, now, supply, WINDOW)
         if rise is None or supply_rise is None or supply_rise < -DRAINING:
             return
-        if rise > WARMING or (far and rise > -COOLING):
+        explained = SUPPLY_WARMING * max(-supply_rise, 0.0)
+        if rise > WARMING + explained or (far and rise > -COOLING):
             raise Trip(
                 "nozzle-blocked",
                 "The gas is full on but the chamber is not being cooled: a nozzle is blocked, "

@@ -216,11 +216,15 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
 
     def _settled(self, now: float) -> bool:
         """A loop that has yet to measure the rig, or is only just in band, would soon stop the machine again."""
-        longest = min(SETTLING * self.settings.soak, self.settings.timeout * 2 / 3)
-        if self.is_in(self.soak) and now - self.state.since >= longest:
-            return True
         centred = abs(self._mean_error) <= CENTRED * self.band
-        return self._cooling.pid.tuner.settled and centred and self._offset.ready
+        return (self._cooling.pid.tuner.settled and centred) or self._waited_enough(now)
+
+    def may_start(self, snap: Snapshot) -> bool:
+        return self._offset.ready or self._waited_enough(snap.time)
+
+    def _waited_enough(self, now: float) -> bool:
+        longest = min(SETTLING * self.settings.soak, self.settings.timeout * 2 / 3)
+        return self.is_in(self.soak) and now - self.state.since >= longest
 
     def lags(self, snap: Snapshot) -> list[float]:
         aim = self.state.programme.setpoint - self._gas_offset

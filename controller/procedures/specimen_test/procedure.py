@@ -89,6 +89,10 @@ class SpecimenTest(Procedure[S, P]):
         """Whether all else that the machine waits for is in its band."""
         return True
 
+    def may_start(self, snap: Snapshot) -> bool:
+        """Whether the machine may be permitted, now that the soak is over."""
+        return True
+
     def lags(self, snap: Snapshot) -> list[float]:
         """How far above the setpoint each thermometer that the machine waits for is, as a share of its band."""
         return [(snap.need(self.held) - self.state.programme.setpoint) / self.band]
@@ -220,7 +224,7 @@ class SpecimenTest(Procedure[S, P]):
         in_band = self.in_band(snap)
         if strayed or state.in_band_since is None:
             state.in_band_since = snap.time if in_band else None
-        elif in_band and snap.time - state.in_band_since >= settings.soak:
+        elif in_band and snap.time - state.in_band_since >= settings.soak and self.may_start(snap):
             self.enter(snap.time, self.hold, f"Holding {self.show(state.programme.setpoint)}")
             self.warn("out-of-band", None)
             state.was_permitted = True
