@@ -37,6 +37,16 @@ for due in (began + n / 10 for n in range(1, ticks + 1)):
     punctual += time.monotonic() - due <= 0.005
 print(100 * punctual / ticks)
 """
+# What the computer charges for waking up: the CPU of an event loop that does nothing else, at a given rate.
+BARE_LOOP = """
+import asyncio, sys, time
+async def idle(rate, seconds):
+    began = time.process_time()
+    for _ in range(round(rate * seconds)):
+        await asyncio.sleep(1 / rate)
+    print(100 * (time.process_time() - began) / seconds)
+asyncio.run(idle(*map(float, sys.argv[1:])))
+"""
 # From the first sample on, the store's and the checkpoint's writes never come back.
 STALLED_DISK = """
 import threading
@@ -101,9 +111,11 @@ def _holding(command: list[Any], data: Path) -> list[Result]:
         wakes = (wake_ups(service.pid) - woken) / HOLDING
         ours, base = resident(service.pid), resident(bare.pid)
         assert status(data)["status"]["alarms"] == []
+        waking = float(subprocess.check_output([sys.executable, "-c", BARE_LOOP, str(wakes), str(HOLDING / 2)]))
+    detail = f"{wakes:.0f} wake-ups a second, for which an empty event loop takes {waking:.2f} %"
     return [
         Result("memory", ours / base, "times bare Python", at_most=2.4, detail=f"{ours:.1f} MB against {base:.1f} MB"),
-        Result("CPU while holding", 100 * share, "% of a core", at_most=0.7, detail=f"{wakes:.0f} wake-ups a second"),
+        Result("CPU while holding", 100 * share, "% of a core", at_most=0.7, detail=detail),
     ]
 
 
