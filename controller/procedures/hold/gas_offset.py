@@ -19,7 +19,8 @@ from controller.procedures.timers import Timers
 RESTING_AIM = 0.62
 MAY_START = 0.7  # this leaves room for the heat of the test
 RUNNING_AIM = 0.89
-LEAST_RESTING = 0.5  # the gas is never colder than would put the resting specimen here
+LEAST_RESTING = 0.5  # the offset may grow by what would put the resting specimen here
+GROWTH = 1.25  # and by this factor, since the weak flow that needs an offset also lets the test warm the specimen more
 
 RESTED = 180.0  # s in steady gas, by when a specimen has lost its own heat and most of the room's
 GAIN = 0.5  # K of offset for each K that the specimen moves; gentle, since the gas must stay in band as it follows
@@ -32,7 +33,7 @@ class OffsetState(msgspec.Struct):
     kelvin: float = 0.0
     """How much colder than the setpoint the gas is run."""
     most_running: float = 0.0
-    """The most that it may be until the specimen has rested again."""
+    """The most that it may be while the machine runs."""
     has_run: bool = False
     """The machine has been permitted."""
 
@@ -42,7 +43,6 @@ class Warmth(NamedTuple):
 
     setpoint: float
     specimen: float
-    gas: float
     lag: float
     """How long it takes to follow a change in the gas's aim."""
 
@@ -59,6 +59,8 @@ class GasOffset:
         self._history = Window()
         self._trend = Trend()
         self._timers = Timers()
+        self._stopped, self._rested = True, False
+        """The machine and the specimen, at the last scan."""
 
     def step(self, now: float, dt: float, warmth: Warmth, permitted: bool) -> None:
         state = self.state
@@ -68,17 +70,25 @@ class GasOffset:
             return
         self._trend.take(warmth.specimen - warmth.setpoint, now, SMOOTHING * warmth.lag)
         rested = self._timers.lasted("rested", not permitted, now, RESTED)
+        if permitted and self._stopped:
+            self._set_limit()
+        self._stopped, self._rested = not permitted, rested
         if permitted:
-            state.has_run = True
             self._move(dt, warmth, RUNNING_AIM, min(state.most_running, most))
         elif rested:
             self._move(dt, warmth, RESTING_AIM, most)
         elif state.has_run:  # the next start is given all the room there is
             self._move(dt, warmth, LEAST_RESTING, min(state.most_running, most))
-        if rested or not state.has_run:
-            state.most_running = max(warmth.specimen - warmth.gas - LEAST_RESTING * self._band, state.kelvin)
         has_room = self._trend.value <= MAY_START * self._band
         self.ready = (has_room or state.kelvin >= most) and not self._may_yet_shrink(now)
+
+    def _set_limit(self) -> None:
+        """As the machine starts. After a short stop the specimen may hold its own heat, so the limit can only fall."""
+        state = self.state
+        most = GROWTH * state.kelvin + max(self._trend.value - LEAST_RESTING * self._band, 0.0)
+        if state.has_run and not self._rested:
+            most = min(most, state.most_running)
+        state.most_running, state.has_run = most, True
 
     def _move(self, dt: float, warmth: Warmth, aim: float, most: float) -> None:
         """A PI loop that works out its rate of change, so that a new aim gives the gas no jolt."""

@@ -32,11 +32,13 @@ FLAT_OUT = 5.0  # s before a bank is called spent
 SMOOTHING, CENTRING = 4.0, 10.0  # s over which the error is averaged, and then averaged again
 LEAD = 2.0  # K by which the specimen may be too warm for pulses to bring it back
 SETTLING = 20  # soaks for which the machine may wait for the loop to settle; a short soak asks for haste
+EASING = 60.0  # s in which a pulsed specimen's aim moves to the cold side of the band, and back
 WARM_SPECIMEN = 180.0  # s before the user is told that only the specimen keeps the machine waiting
 
 # Shares of the band.
 GIVING_OUT = 0.3  # the error at which the supply has given out, so that the test ends in band
 CENTRED = 0.4  # the mean error with which the machine may start
+COLD_START = 0.3  # how far below the setpoint a pulsed specimen waits for the machine
 QUIET = 0.12  # the noise that is left in a reading before it is judged
 FIRST_WAVE, WAVE = 0.34, 0.1  # the wave that measures the rig: at first, and once its gains are trusted
 NARROW, WIDE = 0.25, 0.5  # K; outside these bands, the wave gets no smaller and no larger
@@ -66,6 +68,7 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         self._failing = Window()
         self._warm_specimen = Window()
         self._mean_error = 0.0
+        self._cold_start = 0.0
         self._now = Conditions()
         self._flow = 0.0
         self._assemble()
@@ -220,7 +223,8 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         return (self._cooling.pid.tuner.settled and centred) or self._waited_enough(now)
 
     def may_start(self, snap: Snapshot) -> bool:
-        return self._offset.ready or self._waited_enough(snap.time)
+        ready = self._mean_error <= self._cold_start / 2 if self._pulsed else self._offset.ready
+        return ready or self._waited_enough(snap.time)
 
     def _waited_enough(self, now: float) -> bool:
         longest = min(SETTLING * self.settings.soak, self.settings.timeout * 2 / 3)
@@ -236,7 +240,8 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
     def drive(self, snap: Snapshot, aim: float) -> Demands:
         state, settings, cooling, now, dt = self.state, self.settings, self._cooling, self._now, snap.dt
         self._move_the_offset(snap)
-        aim -= self._gas_offset
+        self._await_the_load(dt)
+        aim -= self._gas_offset + self._cold_start
         state.error += (self._held.middle - aim - state.error) * dt / (SMOOTHING + dt)
         self._mean_error += (state.error - self._mean_error) * dt / (CENTRING + dt)
         cooling.go_to(state.programme.setpoint)
@@ -255,13 +260,19 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         return self._ask_for(snap, gas)
 
     def _move_the_offset(self, snap: Snapshot) -> None:
-        cooling, specimen, gas = self._cooling, self._specimen.steady, self._chamber.steady
-        cooling.specimen.time_lag(snap.dt, specimen, gas)
+        cooling, specimen = self._cooling, self._specimen.steady
+        cooling.specimen.time_lag(snap.dt, specimen, self._chamber.steady)
         gas_follows = cooling.pid.tuner.settled and not cooling.flat_out
         if gas_follows and not self.is_in(self.pull_down):
             lag = cooling.specimen.state.lag + cooling.gas_period
-            warmth = Warmth(self.state.programme.setpoint, specimen, gas, lag)
+            warmth = Warmth(self.state.programme.setpoint, specimen, lag)
             self._offset.step(snap.time, snap.dt, warmth, permitted=self.is_in(self.hold))
+
+    def _await_the_load(self, dt: float) -> None:
+        """The machine's heat comes at once and pulses answer slowly, so the specimen meets it from the cold side."""
+        waiting = self._pulsed and self.is_in(self.soak) and self._cooling.pid.tuner.settled
+        wanted = COLD_START * self.settings.band if waiting else 0.0
+        self._cold_start += (wanted - self._cold_start) * dt / (EASING + dt)
 
     def _time_for_pulses(self) -> bool:
         if not self._pulsed:

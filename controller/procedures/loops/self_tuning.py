@@ -27,6 +27,7 @@ LOUDER, LOUDEST = 2.0, 16.0  # by how much a faint wave is enlarged: each period
 LEAST_DRIVE, MOST_DRIVE = 0.2, 3.0  # times the wave that was added; the loop's own answer is in the drive too
 DISTURBED = 2.5  # times the wave that was meant; more is something else's doing
 BACK_OFF = 1.6
+PRESS_ON = 4.0
 HUNTING_TO_SOUGHT = 1.4  # a loop oscillates at a shorter period than the one that is sought, by about this much
 FORGETTING = 0.98  # in each period, of a gain that made the loop oscillate
 
@@ -63,6 +64,8 @@ class SelfTuner:
         """By how many seconds the drive that is measured follows the loop's output."""
         self._bounds = bounds
         self._hunted_at = 0.0
+        self._swung_at = math.inf
+        """The least and the most that the gain is believed to be, from how the loop has oscillated."""
         self._first_wave = True
         self._drive, self._temperature = _LockIn(), _LockIn()
         self._adopt(response.gain or bounds.first_gain, response.period or bounds.first_period)
@@ -97,6 +100,7 @@ class SelfTuner:
         """The rig has another temperature or another supply, where its gain may be far higher."""
         self.response.waves = 0
         self.response.confirmed = False
+        self._swung_at = math.inf
         self._adopt(max(self.response.gain, self._bounds.first_gain), self.response.period)
 
     def back_off(self, hunting_period: float) -> None:
@@ -104,13 +108,15 @@ class SelfTuner:
         response = self.response
         period = math.sqrt(response.period * HUNTING_TO_SOUGHT * hunting_period)
         self._hunted_at = response.gain * math.sqrt(BACK_OFF)
+        self._swung_at = math.inf
         self._adopt(response.gain * BACK_OFF, clamp(period, self._bounds.shortest, self._bounds.longest))
 
     def press_on(self) -> None:
         """The loop swings far more slowly than its period, so a gain that is still a guess was too cautious."""
         response = self.response
         if not response.confirmed:
-            self._adopt(max(response.gain / MOST_CHANGE, self._bounds.least_gain, self._hunted_at), response.period)
+            self._swung_at = max(response.gain / PRESS_ON, self._bounds.least_gain, self._hunted_at)
+            self._adopt(self._swung_at, response.period)
 
     def restart(self) -> None:
         """The loop has not been running, so the last samples are old."""
@@ -145,6 +151,7 @@ class SelfTuner:
         self._summed += 1
         self._meant += amplitude
         self._hunted_at *= FORGETTING
+        self._swung_at /= FORGETTING
         found = self._temperature.amplitude
         expected = swing * self._summed
         if self._first_wave:  # it holds the jolt of the loop's start
@@ -175,7 +182,7 @@ class SelfTuner:
         # A longer period has more gain. A shorter one may have no less, so it is left to be measured.
         if period > response.period:
             gain *= ((1 + tangent**2) / (1 + (tangent * response.period / period) ** 2)) ** 1.5
-        gain = min(gain, max(bounds.most_gain, self._hunted_at))
+        gain = min(gain, max(bounds.most_gain, self._hunted_at), self._swung_at)
         if self._gains and max(gain / response.gain, response.gain / gain, period / response.period) < AGREEMENT:
             response.confirmed = True
         kept = 4 if response.waves > MOST_WAVES else 2

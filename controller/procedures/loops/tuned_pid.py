@@ -18,6 +18,7 @@ DRIFT_TIME, DRIFT_MEMORY = 4.0, 16.0  # integral times in which a drift is learn
 DRIFT_ERROR = 0.5  # K; more is an arrival or a jolt, and no drift
 HUNTING = 0.18  # K either way, at least
 SLOW_HUNTING, SLOWEST_HUNTING = 2.5, 12.0  # periods
+TIMID_HUNTING = 5.0  # periods; no lag explains so slow a swing, but too little gain does
 MOST_PATIENCE = 4.0
 FORGIVING = 3600.0  # s in which a slowed integral recovers
 
@@ -136,5 +137,6 @@ class TunedPid:
         slow = self._slow.period(measured.time, self._slow_error, tolerated, SLOWEST_HUNTING * period)
         if slow is not None and slow > SLOW_HUNTING * period:
             state.patience = min(state.patience * BACK_OFF, MOST_PATIENCE)
+        if slow is not None and slow > TIMID_HUNTING * period:
             self.tuner.press_on()
         state.patience += (1.0 - state.patience) * dt / FORGIVING
