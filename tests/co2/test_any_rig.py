@@ -1,11 +1,25 @@
 """Rigs that are unlike the controller's model, with no gains given."""
 
+from statistics import mean
+
 import pytest
 
 from controller import rigfile
 from controller.procedures.hold.fault_checks import FaultChecks
 from controller.rig.snapshot import Trip
-from tests.co2.rigs import CELSIUS, REAL, SECOND_BANK, SLUGGISH, edited, errors, holding, named, started, worst
+from tests.co2.rigs import (
+    CELSIUS,
+    REAL,
+    SECOND_BANK,
+    SLUGGISH,
+    edited,
+    errors,
+    holding,
+    named,
+    started,
+    undershoot,
+    worst,
+)
 
 STEPPED = {"twin.thermometer_step": "0.1 K", "twin.thermometer_noise": "0 K"}
 UNLIKE = {
@@ -43,6 +57,27 @@ def test_a_specimen_that_heats_itself_is_held_by_colder_gas():
     is_held(rig, "5 min")
     assert worst(errors(rig, "3 min", column="true_specimen_K"), after=0) <= 0.2
     assert rig["true_chamber_K"] - CELSIUS < -58
+
+
+def test_a_heavy_pulsed_specimen_meets_the_machines_heat_from_the_cold_side_of_its_band():
+    rig = started({"hold.mode": "pulsed", "twin.specimen": "70 J/K", "twin.self_heating": "1 W", "hold.soak": "5 min"})
+    waiting = []
+    while rig.state != "hold":
+        waiting += [error for _, error in errors(rig, "10 s", column="true_specimen_K")]
+        assert rig.time < 25 * 60
+    assert -0.25 < mean(waiting[-240:]) < -0.08
+    is_held(rig, "5 min")
+
+
+def test_a_large_chamber_on_a_small_flow_stops_swinging():
+    rig = started({"hold.setpoint": "-22 degC", "twin.chamber": "120 J/K", "twin.line_to_room": "1.2 W/K"})
+    assert worst(errors(rig, "30 min", setpoint=-22), after=25 * 60) < 0.5
+
+
+def test_its_first_overshoot_is_no_trip_while_the_gas_is_being_cut_back():
+    rig = started({"hold.setpoint": "-22 degC", "twin.chamber": "200 J/K", "twin.line_to_room": "0.8 W/K"})
+    assert undershoot(errors(rig, "10 min", setpoint=-22)) > 6
+    assert rig.state == "soak"
 
 
 def test_a_specimen_that_stays_too_warm_in_good_gas_is_explained():

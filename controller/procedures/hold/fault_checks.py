@@ -18,6 +18,7 @@ P1_LAGS = 4  # the patience with a slow pressure controller, in its time constan
 P1_CLOSING = 0.1  # of the gap, in that time
 OVERCOOLING_PATIENCE, UNMEASURED_PATIENCE = 20.0, 60.0  # s
 RECOVERING = 0.5  # K in that time
+CUT_BACK = 0.25  # of P1 in that time, by a loop that has yet to measure the rig
 # Wide open, a chamber that warms this much in this time is getting no gas, unless its supply is failing.
 WARMING, WINDOW = 1.0, 30.0  # K, s
 # Wide open and this far above its aim, the chamber must at least be cooling.
@@ -57,7 +58,7 @@ class FaultChecks:
         self._show_p1 = rig.channels[settings.p1].show
         self._overcooling = settings.overcooling
         self._p1_low, self._p1_high, self._wide_open, self._cold = Window(), Window(), Window(), Window()
-        self._supply = Window()
+        self._supply, self._p1_when_cold = Window(), Window()
         self._shut_at: float | None = None
         self._reached = -math.inf
 
@@ -100,12 +101,17 @@ class FaultChecks:
         elif specimen < self._shut_at - SHUT_FALL:
             raise Trip("stuck-valve", "The specimen is being cooled with the solenoid shut: it is stuck open")
 
-    def overcooling(self, now: float, held: float, setpoint: float, period: float | None) -> None:
+    def overcooling(self, now: float, held: float, setpoint: float, p1: float, period: float | None) -> None:
         """`period` is the loop's, or None while it is still measuring the rig."""
         patience = UNMEASURED_PATIENCE if period is None else max(OVERCOOLING_PATIENCE, period / 2)
         # With no heater, a chamber on its way up is bound to be colder than its setpoint. It may only not go back.
         self._reached = clamp(self._reached, held, setpoint)
         cold = held < self._reached - self._overcooling
         rise = self._cold.rise(cold, now, held, patience)
-        if rise is not None and rise < RECOVERING:
-            raise Trip("too-cold", f"The temperature is {setpoint - held:.1f} K colder than it should be")
+        p1_rise = self._p1_when_cold.rise(cold, now, p1, patience)
+        if rise is None or p1_rise is None or rise >= RECOVERING:
+            return
+        # A large chamber overshoots at first, and is slow to turn although the gas is being cut back.
+        if period is None and p1_rise < -CUT_BACK * p1:
+            return
+        raise Trip("too-cold", f"The temperature is {setpoint - held:.1f} K colder than it should be")

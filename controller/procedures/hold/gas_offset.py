@@ -26,6 +26,7 @@ RESTED = 180.0  # s in steady gas, by when a specimen has lost its own heat and 
 GAIN = 0.5  # K of offset for each K that the specimen moves; gentle, since the gas must stay in band as it follows
 INTEGRAL_TIME, SMOOTHING = 0.6, 0.1  # as shares of the lag with which the specimen follows the gas's aim
 LARGEST_ERROR = 2.0  # K; more moves the gas no faster
+NARROWING = 0.1 / 60  # K/s
 STEADY, STEADY_FOR = 0.1, 240.0  # K, s
 
 
@@ -52,6 +53,8 @@ class GasOffset:
         self.state = state
         self.ready = True
         """Waiting any longer would not give the machine a better start."""
+        self.widening = state.kelvin
+        """How far the gas's band reaches below its usual edge. It shrinks slowly, since the gas trails its aim."""
         self._gas_band, self._band = settings.band, settings.specimen_band
         self._most = 0.0 if settings.holds_specimen else settings.max_offset
         if settings.abort_band:
@@ -66,7 +69,7 @@ class GasOffset:
         state = self.state
         most = min(self._most, warmth.setpoint - COLDEST_GAS)
         if most <= 0:
-            state.kelvin = 0.0
+            state.kelvin = self.widening = 0.0
             return
         self._trend.take(warmth.specimen - warmth.setpoint, now, SMOOTHING * warmth.lag)
         rested = self._timers.lasted("rested", not permitted, now, RESTED)
@@ -75,10 +78,9 @@ class GasOffset:
         self._stopped, self._rested = not permitted, rested
         if permitted:
             self._move(dt, warmth, RUNNING_AIM, min(state.most_running, most))
-        elif rested:
+        elif rested:  # until then it stands still, since the specimen is cooling by itself
             self._move(dt, warmth, RESTING_AIM, most)
-        elif state.has_run:  # the next start is given all the room there is
-            self._move(dt, warmth, LEAST_RESTING, min(state.most_running, most))
+        self.widening = max(state.kelvin, self.widening - NARROWING * dt)
         has_room = self._trend.value <= MAY_START * self._band
         self.ready = (has_room or state.kelvin >= most) and not self._may_yet_shrink(now)
 

@@ -11,6 +11,7 @@ from controller.procedures.hold.jet import LOWEST_P1, Conditions
 from controller.procedures.hold.pulse_loop import Gas
 from controller.procedures.hold.reach import check_reach, steep_ramps
 from controller.procedures.hold.settings import HoldSettings
+from controller.procedures.hold.settling import Settling
 from controller.procedures.hold.state import HoldState
 from controller.procedures.hold.supply import LEAST_SUPPLY, Supply
 from controller.procedures.loops.samples import Samples
@@ -29,16 +30,12 @@ SHUTDOWN = 6.0  # s of watching that the solenoid has really shut
 SHUTDOWN_LAGS = 1.6  # the same with a slow pressure controller, in its time constants
 REVIEW_EVERY = 60.0  # s between forecasts
 FLAT_OUT = 5.0  # s before a bank is called spent
-SMOOTHING, CENTRING = 4.0, 10.0  # s over which the error is averaged, and then averaged again
+SMOOTHING = 4.0  # s over which the error is averaged
 LEAD = 2.0  # K by which the specimen may be too warm for pulses to bring it back
-SETTLING = 20  # soaks for which the machine may wait for the loop to settle; a short soak asks for haste
-EASING = 60.0  # s in which a pulsed specimen's aim moves to the cold side of the band, and back
 WARM_SPECIMEN = 180.0  # s before the user is told that only the specimen keeps the machine waiting
 
 # Shares of the band.
 GIVING_OUT = 0.3  # the error at which the supply has given out, so that the test ends in band
-CENTRED = 0.4  # the mean error with which the machine may start
-COLD_START = 0.3  # how far below the setpoint a pulsed specimen waits for the machine
 QUIET = 0.12  # the noise that is left in a reading before it is judged
 FIRST_WAVE, WAVE = 0.34, 0.1  # the wave that measures the rig: at first, and once its gains are trusted
 NARROW, WIDE = 0.25, 0.5  # K; outside these bands, the wave gets no smaller and no larger
@@ -67,8 +64,7 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         self._pulsed = settings.mode == "pulsed"
         self._failing = Window()
         self._warm_specimen = Window()
-        self._mean_error = 0.0
-        self._cold_start = 0.0
+        self._settling = Settling(settings)
         self._now = Conditions()
         self._flow = 0.0
         self._assemble()
@@ -198,7 +194,7 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         return super().band
 
     def is_within(self, snap: Snapshot, band: float) -> bool:
-        return -band - self._gas_offset <= self._held.steady - self.state.programme.setpoint <= band
+        return -band - self._offset.widening <= self._held.steady - self.state.programme.setpoint <= band
 
     def is_astray(self, snap: Snapshot, limit: float) -> bool:
         return abs(self._held.steady - self.state.programme.setpoint) > limit
@@ -218,17 +214,15 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         return self._pulsed or abs(self._specimen_excess) <= self.settings.specimen_band
 
     def _settled(self, now: float) -> bool:
-        """A loop that has yet to measure the rig, or is only just in band, would soon stop the machine again."""
-        centred = abs(self._mean_error) <= CENTRED * self.band
-        return (self._cooling.pid.tuner.settled and centred) or self._waited_enough(now)
+        settled = self._cooling.pid.tuner.settled and self._settling.is_centred(self.band)
+        return settled or self._waited_enough(now)
 
     def may_start(self, snap: Snapshot) -> bool:
-        ready = self._mean_error <= self._cold_start / 2 if self._pulsed else self._offset.ready
+        ready = self._settling.on_the_cold_side if self._pulsed else self._offset.ready
         return ready or self._waited_enough(snap.time)
 
     def _waited_enough(self, now: float) -> bool:
-        longest = min(SETTLING * self.settings.soak, self.settings.timeout * 2 / 3)
-        return self.is_in(self.soak) and now - self.state.since >= longest
+        return self.is_in(self.soak) and now - self.state.since >= self._settling.longest
 
     def lags(self, snap: Snapshot) -> list[float]:
         aim = self.state.programme.setpoint - self._gas_offset
@@ -240,10 +234,10 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
     def drive(self, snap: Snapshot, aim: float) -> Demands:
         state, settings, cooling, now, dt = self.state, self.settings, self._cooling, self._now, snap.dt
         self._move_the_offset(snap)
-        self._await_the_load(dt)
-        aim -= self._gas_offset + self._cold_start
+        aim -= self._gas_offset + self._settling.cold_start
         state.error += (self._held.middle - aim - state.error) * dt / (SMOOTHING + dt)
-        self._mean_error += (state.error - self._mean_error) * dt / (CENTRING + dt)
+        pulses_await_load = self._pulsed and self.is_in(self.soak) and cooling.pid.tuner.settled
+        self._settling.follow(dt, state.error, pulses_await_load)
         cooling.go_to(state.programme.setpoint)
         if self._time_for_pulses():
             gas = cooling.pulse(dt, now, aim, self._chamber.middle, self._measure(self._specimen))
@@ -267,12 +261,6 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
             lag = cooling.specimen.state.lag + cooling.gas_period
             warmth = Warmth(self.state.programme.setpoint, specimen, lag)
             self._offset.step(snap.time, snap.dt, warmth, permitted=self.is_in(self.hold))
-
-    def _await_the_load(self, dt: float) -> None:
-        """The machine's heat comes at once and pulses answer slowly, so the specimen meets it from the cold side."""
-        waiting = self._pulsed and self.is_in(self.soak) and self._cooling.pid.tuner.settled
-        wanted = COLD_START * self.settings.band if waiting else 0.0
-        self._cold_start += (wanted - self._cold_start) * dt / (EASING + dt)
 
     def _time_for_pulses(self) -> bool:
         if not self._pulsed:
@@ -300,7 +288,7 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         measured = cooling.pid.tuner.settled and not self.is_in(self.pull_down)
         period = cooling.gas_period if measured else None
         lowest = self.state.programme.setpoint - self._gas_offset
-        checks.overcooling(now.time, self._held.middle, lowest, period)
+        checks.overcooling(now.time, self._held.middle, lowest, self._p1.middle, period)
 
     # The end of the gas, and of the run.
 
