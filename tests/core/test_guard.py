@@ -1,17 +1,9 @@
 import pytest
 
 from hal.errors import BadInput, Refused
+from tests.core.bench import heat, move
 from tests.core.conftest import BENCH
 from tests.magnet.rigs import TWO_CONTACTS
-
-
-def move(rig, output, value, duration="10 min"):
-    rig.command("manual", output=output, value=value, duration=duration)
-
-
-def heat(rig, temperature):
-    for source in "abc":
-        rig.read_as(source, temperature)
 
 
 def test_an_output_rises_at_its_slew_and_drops_at_once_when_its_move_times_out(bench):
@@ -244,3 +236,52 @@ def test_a_manual_move_does_not_come_back_when_a_trip_is_acknowledged(bench):
     bench.advance("2 s")
     bench.command("ack")
     assert not any(bench.actual("heater") for _ in bench.scans("5 s"))
+
+
+@pytest.mark.parametrize(("safe", "asked", "steps"), [("0 W", "2 W", [0.5, 1, 1.5]), ("10 W", "8 W", [9.5, 9, 8.5])])
+def test_a_slew_is_per_second_and_away_from_the_safe_value(mock_rig, safe, asked, steps):
+    rig = mock_rig(BENCH, {"scan": "0.5 s", "outputs.heater.safe": safe})
+    move(rig, "heater", asked)
+    assert [rig.actual("heater") for _ in rig.scans("1.5 s")] == steps
+
+
+@pytest.mark.parametrize(
+    ("output", "key", "value", "was", "forced", "waits"),
+    [
+        pytest.param("valve", "safe", True, False, True, False, id="a valve that is safe when open"),
+        pytest.param("pump", "min_on", "1 min", True, False, False, id="a stop of a machine"),
+        pytest.param("pump", "min_on", "0 s", False, True, True, id="a start of a machine"),
+    ],
+)
+def test_what_an_interlock_forces_waits_for_no_timer_unless_it_is_a_start(
+    mock_rig, output, key, value, was, forced, waits
+):
+    force = f"{{{output}={str(forced).lower()}}}"
+    warning = f'{{channel="plate", above="30 degC", action="warn", force={force}}}'
+    rig = mock_rig(BENCH, {f"outputs.{output}.{key}": value, "interlocks.warm": warning})
+    for position in (not was, was):
+        move(rig, output, position)
+        rig.until(lambda position=position: rig.actual(output) == position, within="10 s")
+    heat(rig, "40 degC")
+    rig.advance("1 s")
+    assert rig.actual(output) == (was if waits else forced)
+
+
+def test_one_start_an_hour_is_a_limit_too_and_the_status_says_how_long_is_left(mock_rig):
+    rig = mock_rig(BENCH, {"outputs.pump.starts_per_hour": 1})
+    for position in (True, False, True):
+        move(rig, "pump", position)
+        rig.advance("5 s")
+    assert rig._scan.status().blocked["pump"].startswith("starts per hour: 59.")
+
+
+def test_memory_that_wears_holds_back_a_hand_but_not_an_interlock(mock_rig):
+    rig = mock_rig(BENCH, {"outputs.pump.eeprom": True, "outputs.extractor.eeprom": True})
+    for position in [True, False] * 5 + [True]:
+        move(rig, "extractor", position)
+        rig.advance("1 s")
+    assert not rig.actual("extractor")
+    assert "sparing its instrument's memory" in rig._scan.status().blocked["extractor"]
+    heat(rig, "60 degC")
+    rig.until("tripped", within="5 s")
+    assert rig.actual("extractor")

@@ -9,6 +9,7 @@ from controller.safety.readings import Readings
 from hal.channels import Reading
 from hal.errors import BadInput
 from tests.co2.rigs import CELSIUS, gas_is_off, holding
+from tests.core.bench import heat, move
 from tests.core.conftest import BENCH
 
 FILTERED = ["max_pause=1 min", "inputs.a.max_step=1 K"]
@@ -42,6 +43,11 @@ def judged(samples, overrides=FILTERED, channel="a", scans_per_sample=1):
         pytest.param([20, 30, 900, 30], [20, 20, 30, 30], 1, id="a glitch confirms no step"),
         pytest.param([20, 90, None, 90], [20, 20, 20, 90], 1, id="a flag in a step"),
         pytest.param([20, 90, 5, 90, 5], [20, 20, 20, 90, 5], 2, id="a wild sensor is not hidden"),
+        pytest.param([20, None, 20, 20, 20], [20, 20, 20, 20, 20], 1, id="one flag counts once"),
+        pytest.param([20, None, None, 90, 90], [20, 20, "bad", 90, 90], 0, id="nothing to compare after a fault"),
+        pytest.param([20, 30, 40, 50.9], [20, 20, 40, 50.9], 0, id="a ramp that quickens a little"),
+        pytest.param([60, 50, 40, 29.1], [60, 60, 40, 29.1], 0, id="a fall that quickens a little"),
+        pytest.param([20, 30, 40, 25, 50], [20, 20, 40, 40, 40], 1, id="nothing older stands in"),
         pytest.param([20, "-", "-", "-", 90, 20], [20, 20, 20, "stale", "stale", 20], 1, id="wild after a silence"),
         pytest.param([20, "-", "-", "-", None, 20], [20, 20, 20, "stale", "stale", 20], 1, id="flagged after one"),
     ],
@@ -52,6 +58,10 @@ def test_one_wrong_sample_is_set_aside_and_two_get_through(samples, given, set_a
     assert judged(samples, scans_per_sample=scans_per_sample) == (given, set_aside)
 
 
+def test_a_slow_instruments_last_sample_stands_in_until_it_is_too_old():
+    assert judged([20, "-", "-", 90, 20]) == ([20, 20, 20, 20, 20], 1)
+
+
 def test_a_file_without_the_keys_believes_every_sample():
     assert judged([20, 90, None, 20], []) == ([20, 90, "bad", 20], 0)
 
@@ -60,11 +70,19 @@ def test_a_debounced_switch_changes_at_its_second_sample():
     assert judged([0, 1, 0, 0, 1, 1], ["outputs.pump.debounce=true"], "pump") == ([0, 0, 0, 0, 0, 1], 1)
 
 
+def test_a_debounced_read_back_counts_at_once_when_it_follows_its_command(mock_rig):
+    rig = mock_rig(BENCH, {"outputs.pump.debounce": True})
+    heat(rig, "-5 degC")
+    move(rig, "pump", True)
+    assert rig.until(lambda: "cold" in rig.alarms, within="5 s") == 2
+
+
 @pytest.mark.parametrize(
     ("key", "celsius", "good"),
     [
         ('fault_values=["3276.7 degC", "-127 degC"]', 0x7FFF * 0.1, False),
         ('fault_values=["3276.7 degC", "-127 degC"]', -127, False),
+        ('fault_values=["3276.7 degC", "-127 degC"]', -127.0001, False),
         ('fault_values=["3276.7 degC", "-127 degC"]', -126.99, True),
         ('valid=["-55 degC", "125 degC"]', -55.01, False),
         ('valid=["-55 degC", "125 degC"]', -55, True),
