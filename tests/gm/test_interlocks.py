@@ -94,6 +94,16 @@ def test_a_start_that_arrives_after_the_operator_has_stopped_is_no_self_start(mo
     assert (rig["compressor"], rig.alarms) == (1, {})
 
 
+def test_a_compressor_that_is_slow_to_stop_has_not_started_by_itself(mock_rig):
+    rig = mock_rig("gm-cryostat", twin=True)
+    rig.command("manual", output="compressor", value=True)
+    rig.advance("5 s")
+    rig.read_as("compressor", True)
+    rig.command("manual", output="compressor", value=False, duration="1 min")
+    rig.advance("20 s")
+    assert rig.alarms == {}
+
+
 def test_minimum_off_time_and_starts_per_hour(mock_rig):
     """A compressor is restarted at once, or again and again."""
     rig, starts, stops = mock_rig("gm-cryostat", twin=True), [], []
