@@ -62,9 +62,12 @@ def test_a_kept_machine_that_is_stopped_at_its_panel_waits_out_its_minimum_off_t
 
 @pytest.mark.parametrize(("max_pause", "state"), [("0 s", "tripped"), ("1 min", "idle")])
 def test_a_command_that_was_out_of_reach_has_the_whole_of_confirm_once_it_can_arrive(mock_rig, max_pause, state):
-    """A blind warning starts the extractor. With no pause allowed, not seeing it start is a trip."""
+    """The extractor's module loses power, and comes back with it off. With no pause allowed, the silence trips."""
     rig = mock_rig(BENCH, {"max_pause": max_pause, "interlocks.hot.action": "warn"})
+    heat(rig, "60 degC")
+    rig.advance("10 s")
     rig.fault("link-lost:io")
+    rig._twin.cut_power()
     rig.advance("20 s")
     assert rig.state == state
     rig.fault("mend:io")
