@@ -12,13 +12,13 @@ COLUMNS = (
 
 def test_a_run_that_ends_in_a_trip_is_still_done(cli, tmp_path):
     csv = tmp_path / "run.csv"
-    result = cli("simulate", "co2-chamber", "--fault", "sensor-open:chamber@6min", "--csv", csv, "--json")
+    result = cli("simulate", "co2-chamber", "--fault", "sensor-open:chamber@7min", "--csv", csv, "--json")
     summary, table = json.loads(result.stdout), rows(csv)
     assert (result.exit_code, summary["state"], summary["simulated"]) == (0, "tripped", True)
     assert set(COLUMNS.split()) <= set(table[0])
     assert (table[0]["time_s"], table[1]["time_s"]) == (0, 0.5)
-    assert (table[700]["machine_permit"], table[700]["state"]) == (1, "hold")
-    assert 360 < table[-1]["time_s"] <= 363
+    assert (table[820]["machine_permit"], table[820]["state"]) == (1, "hold")
+    assert 420 < table[-1]["time_s"] <= 423
     assert (table[-1]["chamber_K"], table[-1]["solenoid"], table[-1]["true_flow_kg_s"]) == (None, 0, 0)
 
 
