@@ -79,7 +79,13 @@ def test_people_are_answered_in_words_and_in_their_own_unit(cli, tmp_path):
         assert (result.exit_code, words in result.stderr) == (2, True)
 
 
-@pytest.mark.filterwarnings("error")
+# Whatever an earlier test left open may be collected during these, and a forecast opens nothing.
+warnings_are_errors = pytest.mark.filterwarnings(
+    "error", "default::ResourceWarning", "default::pytest.PytestUnraisableExceptionWarning"
+)
+
+
+@warnings_are_errors
 @settings(max_examples=60)
 @given(st.lists(st.tuples(st.floats(0, 1e4), st.floats(1e-3, 500)), max_size=30), st.floats(1e-3, 600), st.booleans())
 def test_any_record_gives_an_ordered_forecast_or_none(points, target, steady):
@@ -92,7 +98,7 @@ def test_any_record_gives_an_ordered_forecast_or_none(points, target, steady):
         assert found.reaches_at is None or times[0] <= found.earliest <= found.reaches_at <= (found.latest or math.inf)
 
 
-@pytest.mark.filterwarnings("error")
+@warnings_are_errors
 @settings(max_examples=60)
 @given(*[st.lists(st.floats(1e-3, 500), min_size=6, max_size=30)] * 2, st.floats(1e-3, 600), st.booleans())
 def test_any_two_records_give_an_ordered_forecast_or_none(this, earlier, target, steady):
