@@ -7,6 +7,7 @@ That is about where a PID loop comes nearest to oscillating, so the period and t
 
 import cmath
 import math
+from collections import deque
 from statistics import median
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ FOLLOW = 0.7  # of the way to the median of the last few measurements
 MOST_CHANGE = 2.0  # of the gain, on one measurement
 AGREEMENT = 1.4  # between a measurement and the gain in use, for it to be trusted
 MOST_WAVES = 8  # to wait for that
+REMEMBERED = 9  # measurements of the lag, so that a few that were disturbed do not count
 PEAKING = 1.4  # by about this much the closed loop enlarges a wave of the measured period
 CLEAR = 0.5  # of the wave that was meant, for it to count as having been given
 FAINTEST = 0.06  # K, summed over periods; less would be lost in the noise
@@ -66,6 +68,8 @@ class SelfTuner:
         self._hunted_at = 0.0
         self._swung_at = math.inf
         """The least and the most that the gain is believed to be, from how the loop has oscillated."""
+        self._sought: deque[float] = deque(maxlen=REMEMBERED)
+        """The periods that the last measurements asked for, whatever the bounds allow."""
         self._first_wave = True
         self._drive, self._temperature = _LockIn(), _LockIn()
         self._adopt(response.gain or bounds.first_gain, response.period or bounds.first_period)
@@ -86,6 +90,13 @@ class SelfTuner:
     @property
     def settled(self) -> bool:
         return self.response.confirmed or self.response.waves >= MOST_WAVES
+
+    @property
+    def own_period(self) -> float:
+        """The period with the lag that is sought, even where it is past the bounds. Infinite if it is not known."""
+        if not self.response.confirmed or not self._sought:
+            return math.inf
+        return median(self._sought)
 
     def remember(self, memory: dict[str, float], name: str) -> None:
         memory[f"{name}_gain"] = self.response.gain
@@ -177,6 +188,7 @@ class SelfTuner:
         # The period that is sought is estimated as if the rig were three equal lags, each with a third of the angle.
         tangent = math.tan(clamp(lag, sought - FAR_OFF, sought + FAR_OFF) / 3)
         period = response.period * tangent / math.tan(sought / 3)
+        self._sought.append(period if lag < sought + FAR_OFF else math.inf)
         period = clamp(period, bounds.shortest, bounds.longest)
         gain = max(abs(answer), bounds.least_gain, self._hunted_at)
         # A longer period has more gain. A shorter one may have no less, so it is left to be measured.

@@ -129,7 +129,7 @@ class TunedPid:
         tolerated = max(HUNTING, 2 * measured.swing + 2 * measured.noise)
         # A quick oscillation may ride on an error of one sign, so that is taken off first.
         self._slow_error += (self.error - self._slow_error) * dt / (period / 3 + dt)
-        quick = self._quick.period(measured.time, self.error - self._slow_error, tolerated, SLOW_HUNTING * period)
+        quick = self._quick.period(measured.time, self.error - self._slow_error, tolerated, self._slowest_hunting())
         if quick is not None:
             self.tuner.back_off(quick)
             state.caution *= BACK_OFF
@@ -140,3 +140,14 @@ class TunedPid:
         if slow is not None and slow > TIMID_HUNTING * period:
             self.tuner.press_on()
         state.patience += (1.0 - state.patience) * dt / FORGIVING
+
+    def _slowest_hunting(self) -> float:
+        """The longest period of an oscillation that too much gain can explain.
+
+        A rig that sums its drive would oscillate faster than its own period. A slower swing is something else's
+        doing, such as a nozzle that ices and clears, and each cut in the gain would let it grow.
+        """
+        period = self.state.response.period
+        if not self._rule.integrating:
+            return SLOW_HUNTING * period
+        return clamp(self.tuner.own_period, period, SLOW_HUNTING * period)
