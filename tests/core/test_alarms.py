@@ -27,6 +27,7 @@ def test_hysteresis_moves_a_limit_only_while_its_alarm_stands(mock_rig, side):
         ('channel="pump", is=true, above=true', "give it `above` or `below`"),
         ('channel="pump", above=true', "channel: a switch takes `is`"),
         ('channel="plate", above="5 K", below="5 K"', "below: must be less than `above`"),
+        ('channel="plate", above="5 K", hysteresis="-1 K"', "hysteresis: .*negative"),
     ],
 )
 def test_a_limit_that_could_not_work_is_refused(mock_rig, keys, words):
@@ -107,3 +108,12 @@ def test_thermometers_that_back_each_other_up_outlive_a_silent_one_but_not_all_b
     rig.advance("2 s")
     heat(rig, None)
     rig.until("tripped", within="6 s")
+
+
+def test_an_interlock_that_is_serving_its_delay_does_not_hold_up_the_next(mock_rig):
+    slow = '{channel="plate", above="30 degC", delay="1 min"}'
+    quick = '{channel="plate", above="35 degC"}'
+    rig = mock_rig(BENCH, {"interlocks.a_slow": slow, "interlocks.b_quick": quick})
+    heat(rig, "40 degC")
+    rig.advance("3 s")
+    assert list(rig.alarms) == ["b_quick"]

@@ -13,16 +13,22 @@ SLOW_AT_FIRST = {
     "magnet.rates": '[{up_to="2 T", rate="0.1 T/s"}, {up_to="4 T", rate="0.2 T/s"}, {up_to="5 T", rate="0.36 T/s"}]'
 }
 BOTH = {"reject_switch": 1.0, "absorb_switch": 1.0}
+SMALL_CURRENTS_STAY = {"magnet.hold_below": "1 A"}
 OPEN = {"reject_open": 1.0, "absorb_open": 1.0}
 
 
-def written(settings, demands, readings, last_sent=(), age=0.0):
-    """Every channel that is not given reads zero."""
+def guarded(settings, readings, last_sent=(), age=0.0, suspended=False):
+    """A guard, and a snapshot in which every channel that is not given reads zero."""
     rig = rigfile.load(RIG, [f"{key}={value}" for key, value in settings.items()]).rig
     guard = Guard(rig)
     guard.values.update(last_sent)
     samples = {name: Reading(readings.get(name, 0.0), 100.0 - age) for name in rig.channels}
-    return guard.apply(Snapshot(100.0, 0.2, samples, guard.values), demands, {})
+    return guard, Snapshot(100.0, 0.2, samples, guard.values, suspended=suspended)
+
+
+def written(settings, demands, readings, last_sent=(), age=0.0):
+    guard, snap = guarded(settings, readings, last_sent, age)
+    return guard.apply(snap, demands, {})
 
 
 def ramp(table, current, target, last_sent=None, age=0.0, **readings):
@@ -79,3 +85,50 @@ def test_of_two_heat_switches_that_are_both_asked_for_one_that_was_closed_alread
 def test_two_open_heat_switches_that_are_both_asked_for_do_not_both_close():
     values = written(TWO_CONTACTS, BOTH, OPEN)
     assert not all(values[name] for name in BOTH)
+
+
+@pytest.mark.parametrize(
+    ("settings", "readings", "alarms"),
+    [
+        ({}, {"magnet_voltage": 6.25, "magnet_current": 150.5}, []),
+        ({}, {"magnet_voltage": -6.35}, ["magnet:voltage"]),
+        ({}, {"magnet_current": 151.0}, ["magnet:current"]),
+        ({}, {"hydrogen_pressure": 130.1e3}, ["hydrogen:high"]),
+        ({}, {"hydrogen_pressure": 101.4e3}, ["hydrogen:low"]),
+        ({}, {"hydrogen_pressure": None}, ["lost:hydrogen_pressure"]),
+        ({}, {"supply_fault": None}, ["lost:supply_fault"]),
+        ({}, {"magnet_voltage": None}, ["lost:magnet_voltage"]),
+        ({}, {"coil": None}, ["lost:coil"]),
+        (SMALL_CURRENTS_STAY, {"coil": None, "magnet_current": 1.0}, []),
+        (SMALL_CURRENTS_STAY, {"coil": None, "magnet_current": 1.1}, ["lost:coil"]),
+    ],
+)
+def test_each_hazard_of_the_magnet_is_named_just_past_its_limit(settings, readings, alarms):
+    guard, snap = guarded(settings, {"hydrogen_pressure": 102e3} | readings)
+    assert list(guard.rules["magnet"].causes(snap)) == alarms
+
+
+@pytest.mark.parametrize(
+    ("suspended", "readings", "stays"),
+    [
+        (True, {}, True),
+        (False, {}, False),
+        (True, {"quench": 1.0}, False),
+        (True, {"magnet_target": 2.0}, False),
+        (True, {"magnet_current": None}, False),
+    ],
+)
+def test_a_small_current_is_left_alone_only_while_its_run_may_resume(suspended, readings, stays):
+    guard, snap = guarded(SMALL_CURRENTS_STAY, {"magnet_current": 0.5} | readings, suspended=suspended)
+    assert guard.apply(snap, {}, {}).get("magnet_target") == (None if stays else 0.0)
+
+
+@pytest.mark.parametrize(("current", "at_rest"), [(0.4, True), (-0.5, False), (None, False)])
+def test_the_magnet_is_at_rest_only_if_its_current_is_seen_to_be_gone(current, at_rest):
+    guard, snap = guarded({}, {"magnet_current": current})
+    assert guard.rules["magnet"].at_rest(snap) is at_rest
+
+
+def test_a_ramp_leaves_some_of_the_voltage_limit_for_the_leads():
+    values = written({"magnet.inductance": "1 H"}, {"magnet_target": 100.0, "magnet_rate": 10.8}, {})
+    assert 5.0 < values["magnet_rate"] < 6.0
