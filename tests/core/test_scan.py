@@ -2,9 +2,13 @@
 
 import pytest
 
+from controller.messages import PauseStatus
 from controller.procedures.hold.procedure import Hold
+from controller.rig.snapshot import Snapshot
+from controller.safety.compressor import SelfStartCheck, SelfStartSettings
 from controller.scan import Scan
 from controller.scan.pause import Pause
+from hal.channels import Reading
 from hal.errors import BadInput
 from tests.core.bench import move
 
@@ -109,3 +113,27 @@ def test_a_procedure_has_the_last_word_on_resuming_after_a_restart(running, monk
     assert gap.message == f"The service was restarted and the run {'did not resume' if objection else 'resumed'}"
     words = f"The hold was interrupted by a restart, and not resumed: {objection}"
     assert running.alarms.get("interrupted") == (words if objection else None)
+
+
+def test_the_guard_and_the_status_know_of_a_pause_for_as_long_as_it_lasts(running, monkeypatch):
+    scan, told = running._scan, []
+    apply = scan.guard.apply
+    monkeypatch.setattr(scan.guard, "apply", lambda snap, *rest: told.append(snap.suspended) or apply(snap, *rest))
+    running.advance("1 s")
+    assert (told[-1], scan.status().pause) == (False, None)
+    instrument = scan.rig.inputs["chamber"].instrument
+    running.fault(f"link-lost:{instrument}")
+    running.until("paused", within="20 s")
+    assert (told[-1], scan.status().pause) == (True, PauseStatus(running.time, running.time + 60, [instrument]))
+    running.until("tripped", within="2 min")
+    assert (told[-1], scan.status().pause) == (False, None)
+
+
+def test_a_compressor_that_is_found_running_did_not_start_by_itself(mock_rig):
+    rig = mock_rig("gm-cryostat", twin=True)._scan.rig
+    check = SelfStartCheck(SelfStartSettings(output="compressor"), rig)
+
+    def cause(now, running):
+        return check.cause(Snapshot(now, 1.0, {"compressor": Reading(running, now)}, {"compressor": 0.0}))
+
+    assert [bool(cause(now, running)) for now, running in enumerate([1.0, 1.0, 0.0, 1.0])] == [False] * 3 + [True]
