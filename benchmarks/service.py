@@ -139,10 +139,12 @@ def _punctuality(command: list[Any], data: Path) -> Result:
 def _browsers(address: str) -> Iterator[None]:
     """What the service sees of them. Real ones are on other computers; here they would use up both cores."""
     done = threading.Event()
+    opening = threading.Lock()  # all at once, they would pass the limit on questions that wait for the store
 
     def browse() -> None:
-        for part in ("", "api/events"):
-            urllib.request.urlopen(address + part).close()
+        with opening:
+            for part in ("", "api/events"):
+                urllib.request.urlopen(address + part).close()
         with urllib.request.urlopen(address + "api/live") as stream:
             redrawn = time.monotonic() - random.uniform(0, HISTORY_EVERY)
             while stream.readline() and not done.is_set():
