@@ -4,11 +4,8 @@ import pytest
 
 from controller.messages import PauseStatus
 from controller.procedures.hold.procedure import Hold
-from controller.rig.snapshot import Snapshot
-from controller.safety.compressor import SelfStartCheck, SelfStartSettings
 from controller.scan import Scan
 from controller.scan.pause import Pause
-from hal.channels import Reading
 from hal.errors import BadInput
 from tests.core.bench import move
 
@@ -127,13 +124,3 @@ def test_the_guard_and_the_status_know_of_a_pause_for_as_long_as_it_lasts(runnin
     assert (told[-1], scan.status().pause) == (True, PauseStatus(running.time, running.time + 60, [instrument]))
     running.until("tripped", within="2 min")
     assert (told[-1], scan.status().pause) == (False, None)
-
-
-def test_a_compressor_that_is_found_running_did_not_start_by_itself(mock_rig):
-    rig = mock_rig("gm-cryostat", twin=True)._scan.rig
-    check = SelfStartCheck(SelfStartSettings(output="compressor"), rig)
-
-    def cause(now, running):
-        return check.cause(Snapshot(now, 1.0, {"compressor": Reading(running, now)}, {"compressor": 0.0}))
-
-    assert [bool(cause(now, running)) for now, running in enumerate([1.0, 1.0, 0.0, 1.0])] == [False] * 3 + [True]

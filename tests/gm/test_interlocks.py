@@ -2,6 +2,9 @@
 
 import pytest
 
+from controller.rig.snapshot import Snapshot
+from controller.safety.compressor import SelfStartCheck, SelfStartSettings
+from hal.channels import Reading
 from hal.errors import Refused
 from tests.gm.rigs import raised, regulating, started
 
@@ -186,3 +189,13 @@ def test_an_open_thermometer_turns_the_heater_off_at_its_second_sample_and_leave
     rig.fault("sensor-open:sample")
     rig.advance("2 s")
     assert (rig.state, heaters_are_cut(rig), rig.actual("compressor")) == ("tripped", True, 1)
+
+
+def test_a_compressor_that_is_found_running_did_not_start_by_itself(mock_rig):
+    rig = mock_rig("gm-cryostat", twin=True)._scan.rig
+    check = SelfStartCheck(SelfStartSettings(output="compressor"), rig)
+
+    def cause(now, running):
+        return check.cause(Snapshot(now, 1.0, {"compressor": Reading(running, now)}, {"compressor": 0.0}))
+
+    assert [bool(cause(now, running)) for now, running in enumerate([1.0, 1.0, 0.0, 1.0])] == [False] * 3 + [True]
