@@ -72,3 +72,11 @@ def test_a_rig_that_is_slower_than_the_longest_wave_still_backs_off(lag, heat_ca
     specimen.worst_error(40)
     assert specimen.pid.state.caution > 1
     assert specimen.worst_error(20) < 0.4
+
+
+@pytest.mark.parametrize("heat_capacity", [100.0, 200.0, 300.0])
+def test_a_rig_that_is_far_slower_is_damped_and_stays_so(heat_capacity):
+    specimen = Specimen(25.0)
+    specimen.heat_capacity = heat_capacity
+    specimen.worst_error(40)
+    assert specimen.worst_error(80) < 0.6

@@ -32,6 +32,7 @@ BACK_OFF = 1.6
 PRESS_ON = 4.0
 HUNTING_TO_SOUGHT = 1.4  # a loop oscillates at a shorter period than the one that is sought, by about this much
 FORGETTING = 0.98  # in each period, of a gain that made the loop oscillate
+BELIED, BELIED_FORGETTING = 0.5, 0.8  # the same for each measurement that is under this share of that gain
 
 
 class Response(msgspec.Struct):
@@ -70,6 +71,7 @@ class SelfTuner:
         """The least and the most that the gain is believed to be, from how the loop has oscillated."""
         self._sought: deque[float] = deque(maxlen=REMEMBERED)
         """The periods that the last measurements asked for, whatever the bounds allow."""
+        self._middle_sought = math.inf
         self._first_wave = True
         self._drive, self._temperature = _LockIn(), _LockIn()
         self._adopt(response.gain or bounds.first_gain, response.period or bounds.first_period)
@@ -94,9 +96,12 @@ class SelfTuner:
     @property
     def own_period(self) -> float:
         """The period with the lag that is sought, even where it is past the bounds. Infinite if it is not known."""
-        if not self.response.confirmed or not self._sought:
-            return math.inf
-        return median(self._sought)
+        return self._middle_sought if self.response.confirmed else math.inf
+
+    @property
+    def _too_slow(self) -> bool:
+        """The wave is far too quick for this rig, so only oscillation has shown what gain the loop can bear."""
+        return bool(self._sought) and math.isinf(self._middle_sought)
 
     def remember(self, memory: dict[str, float], name: str) -> None:
         memory[f"{name}_gain"] = self.response.gain
@@ -161,7 +166,8 @@ class SelfTuner:
         response.waves += 1
         self._summed += 1
         self._meant += amplitude
-        self._hunted_at *= FORGETTING
+        if not self._too_slow:
+            self._hunted_at *= FORGETTING
         self._swung_at /= FORGETTING
         found = self._temperature.amplitude
         expected = swing * self._summed
@@ -189,12 +195,15 @@ class SelfTuner:
         tangent = math.tan(clamp(lag, sought - FAR_OFF, sought + FAR_OFF) / 3)
         period = response.period * tangent / math.tan(sought / 3)
         self._sought.append(period if lag < sought + FAR_OFF else math.inf)
+        self._middle_sought = median(self._sought)
         period = clamp(period, bounds.shortest, bounds.longest)
-        gain = max(abs(answer), bounds.least_gain, self._hunted_at)
+        gain = abs(answer)
         # A longer period has more gain. A shorter one may have no less, so it is left to be measured.
         if period > response.period:
             gain *= ((1 + tangent**2) / (1 + (tangent * response.period / period) ** 2)) ** 1.5
-        gain = min(gain, max(bounds.most_gain, self._hunted_at), self._swung_at)
+        if lag > sought + 2 * FAR_OFF:  # so late an answer is more likely the tail of a swing than the wave's doing
+            gain = min(gain, response.gain)
+        gain = self._believed(gain)
         if self._gains and max(gain / response.gain, response.gain / gain, period / response.period) < AGREEMENT:
             response.confirmed = True
         kept = 4 if response.waves > MOST_WAVES else 2
@@ -203,6 +212,15 @@ class SelfTuner:
         change = (_middle(self._gains) / response.gain) ** FOLLOW
         response.gain *= clamp(change, 1 / MOST_CHANGE, MOST_CHANGE)
         response.period *= (_middle(self._periods) / response.period) ** FOLLOW
+
+    def _believed(self, gain: float) -> float:
+        """A measured gain, kept within the bounds and within what oscillation has shown."""
+        # It may have oscillated in the pull-down, with mist at the nozzles and a gain that it no longer has.
+        if gain < BELIED * self._hunted_at and not self._too_slow:
+            self._hunted_at *= BELIED_FORGETTING
+        least = max(self._bounds.least_gain, self._hunted_at)
+        most = max(self._bounds.most_gain, self._hunted_at)
+        return min(clamp(gain, least, most), self._swung_at)
 
 
 def _middle(measured: list[float]) -> float:

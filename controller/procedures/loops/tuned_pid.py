@@ -1,5 +1,6 @@
 """A PID loop that cools, and takes its gains from what it has measured of the rig."""
 
+import math
 from typing import NamedTuple
 
 import msgspec
@@ -8,7 +9,7 @@ from controller.physics.numerics import clamp
 from controller.procedures.loops.hunting import Hunting
 from controller.procedures.loops.pid import Pid
 from controller.procedures.loops.samples import Trend
-from controller.procedures.loops.self_tuning import BACK_OFF, Bounds, Response, SelfTuner
+from controller.procedures.loops.self_tuning import BACK_OFF, HUNTING_TO_SOUGHT, Bounds, Response, SelfTuner
 
 FAR = 8.0  # K; a larger error adds no more, so that a pull-down does not wind the loop up
 NEAR = 2.0  # K; within this the rig is steady enough to be measured
@@ -18,8 +19,10 @@ DRIFT_TIME, DRIFT_MEMORY = 4.0, 16.0  # integral times in which a drift is learn
 DRIFT_ERROR = 0.5  # K; more is an arrival or a jolt, and no drift
 HUNTING = 0.18  # K either way, at least
 SLOW_HUNTING, SLOWEST_HUNTING = 2.5, 12.0  # periods
-TIMID_HUNTING = 5.0  # periods; no lag explains so slow a swing, but too little gain does
+TIMID_HUNTING = 4.0  # periods; no lag explains so slow a swing, but too little gain does
 MOST_PATIENCE = 4.0
+MOST_FORESIGHT = 2.5  # by how much the derivative time may grow with that patience
+JOLT, LARGEST_JOLT = 4.0, 10.0  # swings of the wave; the part of an error that lies between these counts twice
 FORGIVING = 3600.0  # s in which a slowed integral recovers
 
 
@@ -93,10 +96,10 @@ class TunedPid:
         integral_time = state.patience * (self.integral_time or rule.integral_time * response.period)
         ki = 0.0 if self._nearly_there(dt, aim, integral_time) else kp / integral_time
         self._pid.tunings = -kp, -ki, 0.0
-        output = self._pid(min(error, FAR), dt) or 0.0
+        output = self._pid(min(error + self._jolt(measured.swing), FAR), dt) or 0.0
         integral = self._pid.components[1]
         if not self.kp and abs(error) < FAR:
-            output += kp * rule.derivative_time * response.period * self._trend.slope
+            output += kp * self._derivative_time() * self._trend.slope
         self._follow_drift(dt, ki, integral_time, free=least < integral < most)
         state.integral = clamp(integral + self._drift * dt, least, most)
         self._pid.preset(state.integral)
@@ -104,6 +107,20 @@ class TunedPid:
         output += self.tuner.wave(dt, swing, rule.largest_wave * state.integral, drive, measured.temperature)
         self._watch_for_hunting(dt, measured)
         return clamp(output, least, most)
+
+    def _derivative_time(self) -> float:
+        """A rig that sums its drive and lags as well is damped by the derivative alone, so that keeps pace."""
+        usual = self._rule.derivative_time * self.state.response.period
+        if not self._rule.integrating:
+            return usual
+        return usual * min(self.state.patience, MOST_FORESIGHT)
+
+    def _jolt(self, swing: float) -> float:
+        """A measured loop has gain to spare. It spends it on an error that nears the band, as when ice falls away."""
+        if self.kp or self._rule.integrating or not self.state.response.confirmed:
+            return 0.0
+        beyond = clamp(abs(self.error), JOLT * swing, LARGEST_JOLT * swing) - JOLT * swing
+        return math.copysign(beyond, self.error)
 
     def _nearly_there(self, dt: float, aim: float, integral_time: float) -> bool:
         """A large error that is closing fast needs no more of the integral, which would only overshoot."""
@@ -133,13 +150,23 @@ class TunedPid:
         if quick is not None:
             self.tuner.back_off(quick)
             state.caution *= BACK_OFF
-        # A slow one is the integral's doing, and less gain would worsen it.
+            # The tuner's period has its bounds. Less gain with the same integral time would only swing more slowly.
+            state.patience = clamp(HUNTING_TO_SOUGHT * quick / state.response.period, state.patience, MOST_PATIENCE)
         slow = self._slow.period(measured.time, self._slow_error, tolerated, SLOWEST_HUNTING * period)
-        if slow is not None and slow > SLOW_HUNTING * period:
-            state.patience = min(state.patience * BACK_OFF, MOST_PATIENCE)
-        if slow is not None and slow > TIMID_HUNTING * period:
-            self.tuner.press_on()
+        if slow is not None:
+            self._answer_slow_swing(slow / period)
         state.patience += (1.0 - state.patience) * dt / FORGIVING
+
+    def _answer_slow_swing(self, periods: float) -> None:
+        """A slow swing is the integral's doing, and less gain would worsen it."""
+        state = self.state
+        very_slow = periods > TIMID_HUNTING
+        if very_slow and state.response.confirmed:  # measured gains do not swing so; the cause is outside the loop
+            return
+        if periods > SLOW_HUNTING:
+            state.patience = min(state.patience * BACK_OFF, MOST_PATIENCE)
+        if very_slow:
+            self.tuner.press_on()
 
     def _slowest_hunting(self) -> float:
         """The longest period of an oscillation that too much gain can explain.
