@@ -54,3 +54,12 @@ def test_a_specimens_own_heat_does_not_take_the_gas_out_of_its_band():
 def test_an_offset_of_many_kelvin_is_refused():
     with pytest.raises(BadInput, match="max_offset"):
         started({"hold.max_offset": "10 K"})
+
+
+def test_the_machine_waits_for_heavy_grips_to_cool_but_starts_within_the_timeout():
+    rig = started({**WARM_GRIPS, "twin.grips": "400 J/K"})
+    rig.advance("25 min")
+    assert "hold" not in named(rig, "state")
+    earlier = above_setpoint(rig, "chamber")
+    rig.until("hold", within="4 min")
+    assert above_setpoint(rig, "chamber") > earlier

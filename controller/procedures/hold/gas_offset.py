@@ -16,9 +16,9 @@ from controller.procedures.loops.samples import Trend
 from controller.procedures.timers import Timers
 
 # The specimen's excess over the setpoint, as shares of its band.
-RESTING_AIM = 0.62
+RESTING_AIM = 0.61
 MAY_START = 0.7  # this leaves room for the heat of the test
-RUNNING_AIM = 0.89
+RUNNING_AIM = 0.91
 LEAST_RESTING = 0.5  # the offset may grow by what would put the resting specimen here
 GROWTH = 1.25  # and by this factor, since the weak flow that needs an offset also lets the test warm the specimen more
 
@@ -27,7 +27,8 @@ GAIN = 0.5  # K of offset for each K that the specimen moves; gentle, since the 
 INTEGRAL_TIME, SMOOTHING = 0.6, 0.1  # as shares of the lag with which the specimen follows the gas's aim
 LARGEST_ERROR = 2.0  # K; more moves the gas no faster
 NARROWING = 0.1 / 60  # K/s
-STEADY, STEADY_FOR = 0.1, 240.0  # K, s
+STEADY, STEADY_FOR = 0.06, 240.0  # K, s
+STAYS_STEADY = 120.0  # s, since a rise and a fall also come to nothing for a moment
 
 
 class OffsetState(msgspec.Struct):
@@ -52,7 +53,9 @@ class GasOffset:
     def __init__(self, state: OffsetState, settings: HoldSettings) -> None:
         self.state = state
         self.ready = True
-        """Waiting any longer would not give the machine a better start."""
+        """The specimen has room in its band for the heat of the test, or can be given no more."""
+        self.may_shrink = False
+        """The grips are still cooling, so a later start would need less offset."""
         self.widening = state.kelvin
         """How far the gas's band reaches below its usual edge. It shrinks slowly, since the gas trails its aim."""
         self._gas_band, self._band = settings.band, settings.specimen_band
@@ -82,7 +85,8 @@ class GasOffset:
             self._move(dt, warmth, RESTING_AIM, most)
         self.widening = max(state.kelvin, self.widening - NARROWING * dt)
         has_room = self._trend.value <= MAY_START * self._band
-        self.ready = (has_room or state.kelvin >= most) and not self._may_yet_shrink(now)
+        self.ready = has_room or state.kelvin >= most
+        self.may_shrink = self._need_is_changing(now)
 
     def _set_limit(self) -> None:
         """As the machine starts. After a short stop the specimen may hold its own heat, so the limit can only fall."""
@@ -98,10 +102,11 @@ class GasOffset:
         rate = GAIN * (self._trend.slope + error / (INTEGRAL_TIME * warmth.lag))
         self.state.kelvin = clamp(self.state.kelvin + rate * dt, 0.0, most)
 
-    def _may_yet_shrink(self, now: float) -> bool:
+    def _need_is_changing(self, now: float) -> bool:
         """Heavy grips are slow to cool, so a test does not begin outside the gas's own band until they have."""
-        kelvin = self.state.kelvin
-        if self.state.has_run or kelvin <= self._gas_band:
+        needed = self.state.kelvin + self._trend.value - RESTING_AIM * self._band
+        if self.state.has_run or needed <= self._gas_band:
             return False
-        change = self._history.rise(True, now, kelvin, STEADY_FOR)
-        return change is None or abs(change) > STEADY
+        change = self._history.rise(True, now, needed, STEADY_FOR)
+        level = change is not None and abs(change) <= STEADY
+        return not self._timers.lasted("level", level, now, STAYS_STEADY)

@@ -218,6 +218,8 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         return settled or self._waited_enough(now)
 
     def may_start(self, snap: Snapshot) -> bool:
+        if self._offset.may_shrink and self._settling.has_time_for_grips:
+            return False
         ready = self._settling.on_the_cold_side if self._pulsed else self._offset.ready
         return ready or self._waited_enough(snap.time)
 
