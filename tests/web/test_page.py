@@ -31,6 +31,22 @@ async def test_what_users_type_stays_text(serve, visit):
     assert await fits_the_screen(page)
 
 
+async def test_a_page_that_a_busy_store_turns_away_still_gets_the_earlier_events(serve, visit):
+    bench = await serve(ticking=True, recording=True)
+    await bench.command("ack", alarm="earlier")
+    await bench.stored("command")
+    page = await visit("about:blank")
+
+    async def mark_as_stored(route):  # the live stream has the latest events too
+        stored = await (await route.fetch()).text()
+        await route.fulfill(body=stored.replace("earlier", "stored"), content_type="application/json")
+
+    await page.route("**/api/events", mark_as_stored)
+    await page.route("**/api/events", lambda route: route.fulfill(status=503, json={"error": "Busy."}), times=2)
+    await page.goto(bench.link)
+    await expect(page.locator("#events")).to_contain_text("no alarm named 'stored'")
+
+
 async def test_an_interlock_that_is_not_armed_is_not_shown_as_clear(serve, visit):
     bench = await serve("interlocks.too_warm.when=door", ticking=True)
     page = await visit(bench.link)

@@ -10,6 +10,9 @@ import { Rig } from "./rig.js";
 import { runList } from "./runs.js";
 import { schematic } from "./schematic.js";
 
+const EVENT_TRIES = 6;
+const EVENT_RETRY = 1000; // ms, at least
+
 const controls = new Controls();
 let rig, charts, identity, heard;
 let views = [];
@@ -49,9 +52,14 @@ function onMessage(message) {
   draw();
 }
 
-async function loadEvents() {
-  const events = await ask("api/events").catch(() => []); // the charts say if there is no store
-  rig.addEvents(events);
+/** When the service comes back, every open page asks at once, and the store turns some away. */
+async function loadEvents(triesLeft = EVENT_TRIES) {
+  try {
+    rig.addEvents(await ask("api/events"));
+  } catch {
+    // The charts say if there is no store.
+    if (triesLeft > 1) setTimeout(loadEvents, EVENT_RETRY * (1 + Math.random()), triesLeft - 1);
+  }
 }
 
 function draw() {
