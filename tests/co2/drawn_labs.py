@@ -1,6 +1,6 @@
 """The hold on rigs drawn at random from the outside labs' physics. docs/co2-chamber.md has what it showed.
 
-python -m tests.co2.drawn_labs FIRST_SEED COUNT
+python -m tests.co2.drawn_labs FIRST_SEED COUNT [--long]
 """
 
 import importlib
@@ -8,6 +8,7 @@ import itertools
 import math
 import random
 import sys
+from dataclasses import replace
 
 from tests.conftest import SHARED
 
@@ -41,10 +42,20 @@ def draw(labs, seed):
     return lab, round(dice.uniform(-60, -20), 1)
 
 
-def verdicts(labs, first_seed):
+def lengthened(lab, seed):
+    """A continuous hold of up to 400 min, with a strong flow and few cylinders, so that the gas tends to give out."""
+    dice = random.Random(f"long {seed}")
+    cylinders = max(1, round(lab.nozzles * dice.uniform(0.7, 1.6)))
+    sizes = {"length": dice.uniform(5, 12), "chamber": min(lab.chamber, 3), "specimen": min(lab.specimen, 2)}
+    return replace(lab, minutes=400, pulsed=False, cylinders=cylinders, **sizes)
+
+
+def verdicts(labs, first_seed, long):
     """Whether the hold holds each lab that a plain PI loop can."""
     for seed in itertools.count(first_seed):
         lab, setpoint = draw(labs, seed)
+        if long:
+            lab = lengthened(lab, seed)
         labs.SETPOINT = labs.ZERO + setpoint
         can_be_held, _ = labs.run_pi(lab)
         if can_be_held:
@@ -53,11 +64,11 @@ def verdicts(labs, first_seed):
             yield held
 
 
-def main(first_seed, count):
+def main(first_seed, count, long):
     sys.path.append(str(SHARED / "labs"))
     labs = importlib.import_module("co2_lab")
-    print(f"{sum(itertools.islice(verdicts(labs, first_seed), count))} of {count} held")
+    print(f"{sum(itertools.islice(verdicts(labs, first_seed, long), count))} of {count} held")
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(int(sys.argv[1]), int(sys.argv[2]), "--long" in sys.argv)

@@ -13,6 +13,34 @@ from controller.procedures.hold.settings import Model
 
 IN_USE = 6.0  # K by which a bank has cooled in its first hour
 STEPS = 25  # over the bank's mass
+# In forecasts, of which there is one a minute.
+ROOM_AVERAGING, DROOP_AVERAGING, HARDEST_FADING = 20, 5, 30
+LINE_SETTLING = 30  # until then the line is still cooling, and that looks like heat from the room
+
+
+class Cylinders(NamedTuple):
+    """A bank's, without their CO2."""
+
+    volume: float
+    heat_capacity: float
+    to_room: float
+
+
+class Lately:
+    """Conditions come and go, as the room swings and the nozzles ice over. The gas gives out at a bad moment."""
+
+    def __init__(self) -> None:
+        self.room = self.line_to_room = self.droop = 0.0
+        self._taken = 0
+
+    def take(self, room: float, line_to_room: float, droop: float) -> None:
+        self._taken += 1
+        self.room += (room - self.room) / min(self._taken, ROOM_AVERAGING)
+        self.droop += (droop - self.droop) / min(self._taken, DROOP_AVERAGING)
+        if self._taken <= LINE_SETTLING or line_to_room > self.line_to_room:
+            self.line_to_room = line_to_room
+        else:
+            self.line_to_room += (line_to_room - self.line_to_room) / HARDEST_FADING
 
 
 class _Needed(NamedTuple):
@@ -30,24 +58,26 @@ class Outlook(msgspec.Struct, kw_only=True):
     room: float
     guess: Model
     line_to_room: float
-    bank_to_room: float
+    droop: float = 0.0
+    """By how much P1 has been falling short of what the pressure controller is asked for."""
 
-    def time_left(self, mass: float, volume: float, temperature: float) -> float:
+    def time_left(self, mass: float, temperature: float, cylinders: Cylinders) -> float:
+        drop = max(self.guess.valve_drop, self.droop)
         portion, total, p1 = mass / STEPS, 0.0, 30e5
         last_spare: float | None = None
         last_time = 0.0
         for _ in range(STEPS):
-            bank = contents(mass, volume, temperature)
-            highest = max(bank.pressure - self.guess.valve_drop, LOWEST_P1)
+            bank = contents(mass, cylinders.volume, temperature)
+            highest = max(bank.pressure - drop, LOWEST_P1)
             spare = self._spare(bank, highest, self._flow(highest))
             if spare <= 0:
                 return 0.0 if last_spare is None else total - last_time * spare / (spare - last_spare)
             flow, p1 = self._needed(bank, highest, p1)
             last_spare, last_time = spare, portion / flow
             # The bank's temperature relaxes towards where the room makes up for the boiling. Trapezoidal rule.
-            capacity = bank.heat_capacity + self.guess.steel_heat_capacity
-            heat = self.bank_to_room * (self.room - temperature) * last_time - portion * bank.draw_heat
-            temperature += heat / (capacity + self.bank_to_room * last_time * 0.6)
+            capacity = bank.heat_capacity + cylinders.heat_capacity
+            heat = cylinders.to_room * (self.room - temperature) * last_time - portion * bank.draw_heat
+            temperature += heat / (capacity + cylinders.to_room * last_time * 0.6)
             mass, total = mass - portion, total + last_time
         return total
 

@@ -5,7 +5,7 @@ from controller.procedures.base import Demands, phase
 from controller.procedures.hold import display
 from controller.procedures.hold.cooling import Cooling
 from controller.procedures.hold.fault_checks import FaultChecks, Window
-from controller.procedures.hold.forecast import Outlook
+from controller.procedures.hold.forecast import Lately, Outlook
 from controller.procedures.hold.gas_offset import GasOffset, Warmth
 from controller.procedures.hold.jet import LOWEST_P1, Conditions
 from controller.procedures.hold.pulse_loop import Gas
@@ -65,6 +65,7 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         self._failing = Window()
         self._warm_specimen = Window()
         self._settling = Settling(settings)
+        self._lately = Lately()
         self._now = Conditions()
         self._flow = 0.0
         self._assemble()
@@ -391,24 +392,28 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         if self.is_in(self.hold):
             self._cooling.remember(self.memory)
         if self.is_in(self.soak, self.hold):
+            droop = 0.0 if self._pulsed else state.cooling.regulator.trim
+            self._lately.take(state.room, state.cooling.line.to_room, droop)
             state.gas_until = snap.time + self._supply.time_left(snap, self._outlook())
+        else:
+            self._lately = Lately()
         for name, words in display.warnings(snap.time, state, self.settings, opened, self.warnings).items():
             self.warn(name, words)
 
     def _outlook(self) -> Outlook:
-        state = self.state
+        state, lately = self.state, self._lately
         setpoint = state.programme.setpoint - self._gas_offset
         if self.settings.holds_specimen and not self._pulsed:
             setpoint -= state.cooling.specimen.offset
-        watts = max(self._cooling.model.leak(setpoint, state.room), 0.1)
+        watts = max(self._cooling.model.leak(setpoint, lately.room), 0.1)
         if self._pulsed:
             watts = max(watts, state.cooling.pulses.watts)
         return Outlook(
             setpoint=setpoint,
             watts=watts,
             pulsed=self._pulsed,
-            room=state.room,
+            room=lately.room,
             guess=self.settings.model,
-            line_to_room=state.cooling.line.to_room,
-            bank_to_room=self._supply.conductance(),
+            line_to_room=lately.line_to_room,
+            droop=lately.droop,
         )

@@ -42,7 +42,6 @@ def _fastest_ramp(settings: HoldSettings, start: float, end: float) -> float:
             room=guess.room,
             guess=guess,
             line_to_room=guess.line_to_room,
-            bank_to_room=guess.bank_to_room,
         )
         limits.append(max(outlook.spare_cooling(), 0.0) / (guess.line_heat_capacity + LOAD))
     elif settings.mode == "pulsed":  # only the room warms it, half through the walls and half through the grips
@@ -62,7 +61,6 @@ def check_reach(rig: Rig, settings: HoldSettings) -> None:
             room=guess.room,
             guess=guess,
             line_to_room=guess.line_to_room / 2,
-            bank_to_room=guess.bank_to_room,
         )
         if command.top < settings.purge_pressure or not outlook.reaches(min(command.top, HIGHEST_PRESSURE)):
             raise BadInput(

@@ -81,12 +81,12 @@ class Model(Section, kw_only=True):
     """All that leaks into the chamber."""
     valve_drop: Annotated[float, units.PRESSURE_DIFFERENCE, NotNegative] = 0.5e5
     """The least that the pressure controller needs across it."""
-    steel_heat_capacity: HeatCapacity = 40_000.0
-    """Of one bank's empty cylinders."""
-    bank_to_room: Conductance = 20.0
-    """From one bank to still air."""
-    bank_to_fan: Conductance = 40.0
-    """The same with the fan on."""
+    steel_heat_capacity: HeatCapacity | None = None
+    """Of one bank's empty cylinders. Left out, 40 kJ/K for each 94 L of its `volume`."""
+    bank_to_room: Conductance | None = None
+    """From one bank to still air. Left out, 20 W/K for each 94 L."""
+    bank_to_fan: Conductance | None = None
+    """The same with the fan on. Left out, 40 W/K for each 94 L."""
     room: Temperature = 293.15
     """The room's temperature, where it is not measured."""
 

@@ -6,7 +6,7 @@ from controller.physics import co2
 from controller.physics.co2 import Isobar
 from controller.physics.co2_supply import contents
 from controller.physics.numerics import clamp
-from controller.procedures.hold.forecast import Outlook
+from controller.procedures.hold.forecast import Cylinders, Outlook
 from controller.procedures.hold.settings import HoldSettings
 from controller.procedures.loops.samples import Samples
 from controller.procedures.timers import Timers
@@ -24,6 +24,8 @@ NEARLY_DRY = 0.15  # of a bank's contents, as liquid
 OUTSIDE = 0.4  # of the way from the boiling point to the room, that a bank's thermometer may read
 FAN_HYSTERESIS = 2.0  # K
 BOILING = 3.0  # K; a bank whose pressure says that it is this much colder than it is has no liquid left
+# The first guesses for a bank of two 47 L cylinders. Another is taken to be in proportion to its volume.
+USUAL_VOLUME, USUAL_STEEL, USUAL_TO_ROOM, USUAL_TO_FAN = 0.094, 40_000.0, 20.0, 40.0  # m3, J/K, W/K, W/K
 PRIOR = 6000.0  # K s of measurement that the rig file's guess at a conductance is worth
 FORGETTING = 0.985  # for each review: about an hour
 
@@ -173,18 +175,28 @@ class Supply:
         bank = contents(self._mass(state.active), wiring.volume, now)
         boils = bank.liquid > 0 and self._temperature(snap, state.active, now, room) == now
         if boils and abs(after - before) < SWAP_JUMP:
-            stored = (bank.heat_capacity + self.settings.model.steel_heat_capacity) * (now - was)
+            stored = (bank.heat_capacity + self._guessed(state.active).heat_capacity) * (now - was)
             exposure = (room - (now + was) / 2) * (snap.time - state.reviewed)
             fan = int(state.fan)
             state.gained[fan] = FORGETTING * state.gained[fan] + stored + state.drawn * bank.draw_heat
             state.exposure[fan] = FORGETTING * state.exposure[fan] + exposure
 
-    def conductance(self) -> float:
-        """From a bank to the room, with the fan as it is now."""
-        state, model = self.state, self.settings.model
-        guess = model.bank_to_fan if state.fan else model.bank_to_room
+    def _guessed(self, n: int) -> Cylinders:
+        """With the fan as it is now."""
+        model, volume = self.settings.model, self.settings.banks[n].volume
+        size = volume / USUAL_VOLUME
+        steel = model.steel_heat_capacity or USUAL_STEEL * size
+        if self.state.fan:
+            return Cylinders(volume, steel, model.bank_to_fan or USUAL_TO_FAN * size)
+        return Cylinders(volume, steel, model.bank_to_room or USUAL_TO_ROOM * size)
+
+    def _learnt(self, n: int) -> Cylinders:
+        """Each bank's heat gain is taken to be as far from its guess as the open bank's has proved to be."""
+        state = self.state
+        guess = self._guessed(state.active).to_room
         learnt = (guess * PRIOR + state.gained[state.fan]) / (PRIOR + max(state.exposure[state.fan], 0.0))
-        return clamp(learnt, guess / 5, guess * 5)
+        cylinders = self._guessed(n)
+        return cylinders._replace(to_room=cylinders.to_room * clamp(learnt / guess, 1 / 5, 5))
 
     def _mass(self, n: int) -> float:
         full = self.settings.banks[n].contents
@@ -201,5 +213,5 @@ class Supply:
             temperature = self._temperature(snap, n, boiling, outlook.room)
             if temperature > boiling:
                 mass = min(mass, wiring.volume * co2.vapour_density(boiling) * boiling / temperature)
-            total += outlook.time_left(mass, wiring.volume, temperature)
+            total += outlook.time_left(mass, temperature, self._learnt(n))
         return total
