@@ -19,10 +19,6 @@ FIGURES = {
     "valve_cycles": units.COUNT,
 }
 
-SPECIMEN_WARM = (
-    'The gas is in band, but the specimen stays too warm for the machine to run. `control = "specimen"` in [hold] '
-    "runs the gas colder to hold it, and so does a larger `max_offset`"
-)
 GAS_OFFSET = (
     "The gas is being run colder than its band, as `max_offset` allows, because the specimen is too warm even at rest. "
     "Is the chamber's thermometer in the jet, or are the grips warm?"

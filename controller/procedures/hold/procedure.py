@@ -14,7 +14,8 @@ from controller.procedures.hold.settings import HoldSettings
 from controller.procedures.hold.settling import Settling
 from controller.procedures.hold.state import HoldState
 from controller.procedures.hold.supply import LEAST_SUPPLY, Supply
-from controller.procedures.loops.samples import Samples
+from controller.procedures.hold.warm_specimen import WarmSpecimen
+from controller.procedures.loops.samples import Samples, Trend
 from controller.procedures.loops.tuned_pid import Measurement
 from controller.procedures.note import Note
 from controller.procedures.presentation import Headline, Presentation
@@ -30,9 +31,11 @@ SHUTDOWN = 6.0  # s of watching that the solenoid has really shut
 SHUTDOWN_LAGS = 1.6  # the same with a slow pressure controller, in its time constants
 REVIEW_EVERY = 60.0  # s between forecasts
 FLAT_OUT = 5.0  # s before a bank is called spent
+TO_SPARE = 4e5  # Pa of P1 that is still to be had, for the grips to be chilled
+NEAR_THE_EDGE = 1.5  # s over which a specimen is averaged while an offset holds it just inside its band
+LEAST_OFFSET = 0.01  # K; less is what remains of one that has died away
 SMOOTHING = 4.0  # s over which the error is averaged
 LEAD = 2.0  # K by which the specimen may be too warm for pulses to bring it back
-WARM_SPECIMEN = 180.0  # s before the user is told that only the specimen keeps the machine waiting
 
 # Shares of the band.
 GIVING_OUT = 0.3  # the error at which the supply has given out, so that the test ends in band
@@ -59,11 +62,12 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         self._checks = FaultChecks(rig, settings)
         self._chamber = Samples(QUIET * settings.band)
         self._specimen = Samples(QUIET * settings.band)
+        self._specimen_mean = Trend()
         self._p1 = Samples()
         self._held = self._specimen if settings.holds_specimen else self._chamber
         self._pulsed = settings.mode == "pulsed"
         self._failing = Window()
-        self._warm_specimen = Window()
+        self._warm_specimen = WarmSpecimen(settings.specimen_band)
         self._settling = Settling(settings)
         self._lately = Lately()
         self._now = Conditions()
@@ -167,6 +171,7 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         )
         self._chamber.take(snap.readings[settings.chamber])
         self._specimen.take(snap.readings[settings.specimen])
+        self._specimen_mean.take(self._specimen.steady, self._specimen.time, NEAR_THE_EDGE)
         self._p1.take(snap.readings[settings.p1])
         self._flow = self._cooling.observe(snap.dt, self._now)
         self.memory["line_wall"] = state.cooling.line.wall
@@ -202,11 +207,13 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
 
     @property
     def _gas_offset(self) -> float:
-        return 0.0 if self.is_in(self.pull_down) else self.state.offset.kelvin
+        return 0.0 if self.is_in(self.pull_down) else self._offset.total
 
     @property
     def _specimen_excess(self) -> float:
-        return self._specimen.steady - self.state.programme.setpoint
+        near_the_edge = self._gas_offset > LEAST_OFFSET
+        specimen = self._specimen_mean.value if near_the_edge else self._specimen.steady
+        return specimen - self.state.programme.setpoint
 
     def rest_in_band(self, snap: Snapshot) -> bool:
         return self._specimen_in_band() and (self.is_in(self.hold) or self._settled(snap.time))
@@ -219,7 +226,7 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         return settled or self._waited_enough(now)
 
     def may_start(self, snap: Snapshot) -> bool:
-        if self._offset.may_shrink and self._settling.has_time_for_grips:
+        if self._offset.chill.waiting:
             return False
         ready = self._settling.on_the_cold_side if self._pulsed else self._offset.ready
         return ready or self._waited_enough(snap.time)
@@ -257,13 +264,21 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         return self._ask_for(snap, gas)
 
     def _move_the_offset(self, snap: Snapshot) -> None:
-        cooling, specimen = self._cooling, self._specimen.steady
-        cooling.specimen.time_lag(snap.dt, specimen, self._chamber.steady)
-        gas_follows = cooling.pid.tuner.settled and not cooling.flat_out
-        if gas_follows and not self.is_in(self.pull_down):
-            lag = cooling.specimen.state.lag + cooling.gas_period
-            warmth = Warmth(self.state.programme.setpoint, specimen, lag)
-            self._offset.step(snap.time, snap.dt, warmth, permitted=self.is_in(self.hold))
+        cooling, specimen, gas = self._cooling, self._specimen.steady, self._chamber.steady
+        cooling.specimen.time_lag(snap.dt, specimen, gas)
+        if not self._offset.allowed:
+            return
+        warmth = Warmth(
+            setpoint=self.state.programme.setpoint,
+            specimen=specimen,
+            noise=self._specimen.noise,
+            gas=gas,
+            specimen_lag=cooling.specimen.state.lag,
+            gas_lag=cooling.gas_period,
+            gas_follows=cooling.pid.tuner.settled and not cooling.flat_out and not self.is_in(self.pull_down),
+            gas_to_spare=self._now.p1 < self._now.highest - TO_SPARE,
+        )
+        self._offset.step(snap.time, snap.dt, warmth, permitted=self.is_in(self.hold))
 
     def _time_for_pulses(self) -> bool:
         if not self._pulsed:
@@ -363,7 +378,9 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
             for n in self._supply.watch_for_swaps(snap):
                 self.notes.append(Note("bank-swapped", f"Bank {n + 1} has been replaced"))
             self._explain_warm_specimen(snap.time)
-            self.warn("gas-offset", display.gas_offset(self._gas_offset, self.settings.band, self.warnings))
+            if self._offset.chill.waiting and self.is_in(self.soak):
+                state.reason = "Waiting for the grips to cool, so that the test starts nearer its setpoint"
+            self.warn("gas-offset", display.gas_offset(state.offset.kelvin, self.settings.band, self.warnings))
             if snap.time - state.supply.reviewed >= REVIEW_EVERY:
                 self._review(snap, opened)
         figures["gas_time_left"] = self.supply_time_left(snap.time)
@@ -373,18 +390,12 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
         figures["valve_cycles"] = opened
 
     def _explain_warm_specimen(self, now: float) -> None:
-        """Gas that is in band round a specimen that is not will never run the test well."""
-        settings = self.settings
-        if settings.holds_specimen:
+        if self.settings.holds_specimen:
             return
-        excess = self._specimen_excess
-        warm = excess > settings.specimen_band and abs(self.state.error) < settings.band
-        rise = self._warm_specimen.rise(warm and self.is_in(self.soak), now, excess, WARM_SPECIMEN)
-        # One that would be in band after cooling as much again is only slow.
-        if rise is not None and excess + rise > settings.specimen_band:
-            self.warnings.setdefault("specimen-warm", display.SPECIMEN_WARM)
-        elif self.is_in(self.hold):
-            self.warn("specimen-warm", None)
+        waiting = self.is_in(self.soak) and abs(self.state.error) < self.settings.band
+        standing = self.warnings.get("specimen-warm")
+        words = self._warm_specimen.words(now, self._specimen_excess, waiting, self.is_in(self.hold), standing)
+        self.warn("specimen-warm", words)
 
     def _review(self, snap: Snapshot, opened: float) -> None:
         state = self.state
@@ -402,7 +413,7 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
 
     def _outlook(self) -> Outlook:
         state, lately = self.state, self._lately
-        setpoint = state.programme.setpoint - self._gas_offset
+        setpoint = state.programme.setpoint - state.offset.kelvin
         if self.settings.holds_specimen and not self._pulsed:
             setpoint -= state.cooling.specimen.offset
         watts = max(self._cooling.model.leak(setpoint, lately.room), 0.1)

@@ -104,6 +104,8 @@ class HoldSettings(SpecimenTestSettings, kw_only=True):
     """In continuous mode, the machine stops if the specimen is further off than this."""
     max_offset: Annotated[float, units.TEMPERATURE_DIFFERENCE, Within(0.0, 4.0)] = 0.0
     """How much colder than the setpoint the gas may be run, with its band, for a specimen that is too warm at rest."""
+    grip_chill: Annotated[float, units.TEMPERATURE_DIFFERENCE, Within(0.0, 4.0)] = 0.0
+    """How much colder still such a rig's gas may be run before the first start, to cool the grips."""
     warm_cylinders: bool = False
     """Run the warm-air fan, which makes the gas last."""
     cylinder_limit: Annotated[float, TEMPERATURE, Within(273.15, 301.15)] = 298.15

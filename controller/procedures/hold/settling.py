@@ -6,8 +6,6 @@ CENTRING = 10.0  # s over which the error is averaged
 EASING = 60.0  # s in which a pulsed specimen's aim moves to the cold side of the band, and back
 # The longest wait: in soaks, since a short soak asks for haste, and as a share of the timeout.
 MOST_SOAKS, MOST_OF_TIMEOUT = 20, 2 / 3
-# The same for the grips, counted from the start of the pull-down.
-GRIPS_SOAKS, GRIPS_OF_TIMEOUT = 28, 0.95
 
 # Shares of the band.
 CENTRED = 0.4  # the mean error with which the machine may start
@@ -21,20 +19,14 @@ class Settling:
         """How far the aim is below the setpoint. The machine's heat comes at once, and pulses answer slowly."""
         self._band = settings.band
         self._mean_error = 0.0
-        self._left_for_grips = min(GRIPS_SOAKS * settings.soak, GRIPS_OF_TIMEOUT * settings.timeout)
 
     def follow(self, dt: float, error: float, pulses_await_load: bool) -> None:
         self._mean_error += (error - self._mean_error) * dt / (CENTRING + dt)
-        self._left_for_grips -= dt
         wanted = COLD_START * self._band if pulses_await_load else 0.0
         self.cold_start += (wanted - self.cold_start) * dt / (EASING + dt)
 
     def is_centred(self, band: float) -> bool:
         return abs(self._mean_error) <= CENTRED * band
-
-    @property
-    def has_time_for_grips(self) -> bool:
-        return self._left_for_grips > 0
 
     @property
     def on_the_cold_side(self) -> bool:
