@@ -140,3 +140,13 @@ def test_one_stop_for_a_warm_specimen_is_no_habit_and_a_habit_that_ends_is_forgo
     assert "specimen-warm" in rig.alarms
     rig.advance("31 min")
     assert "specimen-warm" not in rig.alarms
+
+
+@pytest.mark.parametrize("unlike", [{}, WARM_GRIPS, IN_THE_JET])
+def test_a_specimen_that_is_always_a_little_warm_does_not_hold_a_ramp_back(unlike):
+    profile = '[{to="-55 degC", soak="3 min"}, {to="-58 degC", rate="0.2 K/min", soak="1 min"}]'
+    rig = started({**unlike, "hold.profile": profile})
+    rig.until("hold", within="25 min")
+    rig.until("done", within="30 min")  # it is programmed for 19
+    assert rig.ending == "profile"
+    assert named(rig, "state").count("hold") == 1

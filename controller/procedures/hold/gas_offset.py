@@ -19,6 +19,7 @@ from controller.procedures.timers import Timers
 RESTING_AIM = 0.6
 MAY_START = 0.7  # this leaves room for the heat of the test
 RUNNING_AIM = 0.9
+RAMPING_AIM = 0.7  # on the way down; a specimen that is any warmer holds the ramp back
 FURTHEST_AIM = 0.945  # before the gas goes further out of its own band
 LEAST_RESTING = 0.5  # the offset may grow by what would put the resting specimen here
 GROWTH = 1.25  # and by this factor, since the weak flow that needs an offset also lets the test warm the specimen more
@@ -47,6 +48,7 @@ class Warmth(NamedTuple):
     """How things stand on this scan."""
 
     setpoint: float
+    ramping_down: bool
     specimen: float
     noise: float
     """Of the specimen's thermometer."""
@@ -143,7 +145,7 @@ class GasOffset:
             self._set_limit()
         self._stopped, self._rested = not permitted, rested
         if permitted:
-            need = clamp(self._running_need(warmth), 0.0, min(state.most_running, most))
+            need = clamp(self._running_need(warmth), 0.0, most)
             if need > state.kelvin:
                 self._move(dt, need, RISING * warmth.lag)
             elif heat_has_shown:
@@ -158,8 +160,12 @@ class GasOffset:
         return self._gap.kelvin - min(aim * self._band, self._band - CLEAR_OF_NOISE * warmth.noise)
 
     def _running_need(self, warmth: Warmth) -> float:
+        if warmth.ramping_down:
+            lead = (FURTHEST_AIM - RAMPING_AIM) * self._band
+            return min(self._need(RAMPING_AIM, warmth), self.state.most_running + lead)
         within_band = min(self._need(RUNNING_AIM, warmth), self._gas_band)
-        return max(within_band, self._need(FURTHEST_AIM, warmth))
+        need = max(within_band, self._need(FURTHEST_AIM, warmth))
+        return min(need, self.state.most_running)
 
     def _move(self, dt: float, need: float, time: float) -> None:
         step = clamp(need - self.state.kelvin, -LARGEST_STEP, LARGEST_STEP)

@@ -33,6 +33,7 @@ REVIEW_EVERY = 60.0  # s between forecasts
 FLAT_OUT = 5.0  # s before a bank is called spent
 TO_SPARE = 4e5  # Pa of P1 that is still to be had, for the grips to be chilled
 NEAR_THE_EDGE = 1.5  # s over which a specimen is averaged while an offset holds it just inside its band
+USUAL_WARMTH = 0.5  # of the specimen's band
 LEAST_OFFSET = 0.01  # K; less is what remains of one that has died away
 SMOOTHING = 4.0  # s over which the error is averaged
 LEAD = 2.0  # K by which the specimen may be too warm for pulses to bring it back
@@ -236,8 +237,11 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
 
     def lags(self, snap: Snapshot) -> list[float]:
         aim = self.state.programme.setpoint - self._gas_offset
-        specimen_band = max(self.settings.specimen_band, self.band)
-        return [(self._held.steady - aim) / self.band, self._specimen_excess / specimen_band]
+        specimen = self._specimen_excess / max(self.settings.specimen_band, self.band)
+        if specimen > 0 and not self.settings.holds_specimen:
+            # It is warmer than the gas even when nothing moves, so only the last of its band is a lag.
+            specimen = max(specimen - USUAL_WARMTH, 0.0) / (1.0 - USUAL_WARMTH)
+        return [(self._held.steady - aim) / self.band, specimen]
 
     # The loop.
 
@@ -270,6 +274,7 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
             return
         warmth = Warmth(
             setpoint=self.state.programme.setpoint,
+            ramping_down=self.ramp < 0,
             specimen=specimen,
             noise=self._specimen.noise,
             gas=gas,
