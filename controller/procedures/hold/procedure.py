@@ -31,6 +31,7 @@ SHUTDOWN = 6.0  # s of watching that the solenoid has really shut
 SHUTDOWN_LAGS = 1.6  # the same with a slow pressure controller, in its time constants
 REVIEW_EVERY = 60.0  # s between forecasts
 FLAT_OUT = 5.0  # s before a bank is called spent
+LAST_GAS = 15.0  # s flat out that end a run which is about to leave its band
 TO_SPARE = 4e5  # Pa of P1 that is still to be had, for the grips to be chilled
 NEAR_THE_EDGE = 1.5  # s over which a specimen is averaged while an offset holds it just inside its band
 USUAL_WARMTH = 0.5  # of the specimen's band
@@ -40,6 +41,7 @@ LEAD = 2.0  # K by which the specimen may be too warm for pulses to bring it bac
 
 # Shares of the band.
 GIVING_OUT = 0.3  # the error at which the supply has given out, so that the test ends in band
+NEARLY_OUT = 0.6
 QUIET = 0.12  # the noise that is left in a reading before it is judged
 FIRST_WAVE, WAVE = 0.34, 0.1  # the wave that measures the rig: at first, and once its gains are trusted
 NARROW, WIDE = 0.25, 0.5  # K; outside these bands, the wave gets no smaller and no larger
@@ -345,7 +347,10 @@ class Hold(SpecimenTest[HoldSettings, HoldState]):
             return 60.0
         if self.state.cooling.pulsing:  # its last gas goes quickly
             return FLAT_OUT
-        return self._cooling.pid.state.response.period
+        period = self._cooling.pid.state.response.period
+        if self.state.error > NEARLY_OUT * self.settings.band:  # a small bank can leave the band within one period
+            return min(period, LAST_GAS)
+        return period
 
     def _change_over(self, snap: Snapshot) -> None:
         spent = self.state.supply.active + 1
