@@ -123,15 +123,21 @@ class GasOffset:
         state.kelvin = min(state.kelvin, most)
         if warmth.gas_follows:
             self._follow(now, dt, warmth, most, permitted)
+        if not state.has_run or self.chill.kelvin:
+            self._wait_for_grips(now, dt, warmth, most, min(self._most_in_all, above_ice))
+        if self.chill.under_way:
+            self._widening = state.kelvin
+        else:
+            self._widening = max(state.kelvin, self._widening - NARROWING * dt)
+
+    def _wait_for_grips(self, now: float, dt: float, warmth: Warmth, most: float, most_in_all: float) -> None:
+        state = self.state
         need = room = 0.0
         if warmth.gas_follows and self._rested and most > 0 and not state.has_run:
             need = self._need(RESTING_AIM, warmth)
         if warmth.gas_to_spare:
-            room = min(self._most_in_all, above_ice) - state.kelvin
+            room = most_in_all - state.kelvin
         self.chill.step(now, dt, Grips(need, most, room, warmth.lag))
-        self._widening = max(state.kelvin, self._widening - NARROWING * dt)
-        if self.chill.under_way:
-            self._widening = state.kelvin
         if self.chill.chilling:
             self._unchilled = state.kelvin
 

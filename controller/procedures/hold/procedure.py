@@ -41,7 +41,7 @@ LEAD = 2.0  # K by which the specimen may be too warm for pulses to bring it bac
 
 # Shares of the band.
 GIVING_OUT = 0.3  # the error at which the supply has given out, so that the test ends in band
-NEARLY_OUT = 0.6
+NEARLY_OUT = 0.6  # the error from which LAST_GAS is all the patience that there is
 QUIET = 0.12  # the noise that is left in a reading before it is judged
 FIRST_WAVE, WAVE = 0.34, 0.1  # the wave that measures the rig: at first, and once its gains are trusted
 NARROW, WIDE = 0.25, 0.5  # K; outside these bands, the wave gets no smaller and no larger
